@@ -1,0 +1,1 @@
+"""Lossless multiple release for OpenDP."""

@@ -1,0 +1,1 @@
+"""The `lmr-deploy` command: from tier YAML to published tables."""

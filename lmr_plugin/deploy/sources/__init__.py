@@ -1,0 +1,1 @@
+"""Sources: where rows live, and the query that bounds and aggregates them there."""

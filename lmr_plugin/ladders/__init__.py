@@ -1,0 +1,1 @@
+"""Ladders, each one statistic at many noise scales, and their store."""

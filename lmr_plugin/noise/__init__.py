@@ -1,0 +1,1 @@
+"""Noise families, secure randomness and rounding."""
