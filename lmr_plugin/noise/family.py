@@ -1,0 +1,117 @@
+"""What a noise family supplies."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from abc import ABC, abstractmethod
+from functools import lru_cache
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import ArgumentError
+
+Array = NDArray[Any]
+Guarantee = Literal["rho", "epsilon"]
+
+SMALLEST_SCALE = 1e-30
+LARGEST_SCALE = 1e30
+LARGEST_INTEGER_SCALE = 1e12  # beyond it, 53-bit draws no longer resolve single integers well
+
+
+class NoiseFamily(ABC):
+    """Noise whose every scale is a finer scale plus something independent.
+
+    This is the paper's convolution preorder. `step` and `split` may be called from several
+    threads at once, and must take all their randomness from `rng`.
+    """
+
+    name: ClassVar[str]
+    integer: ClassVar[bool] = False
+    """Whether the noise is whole numbers. It is then added to integers only."""
+    guarantee: ClassVar[Guarantee | None] = None
+    """What `privacy_map` returns: ρ of zCDP or ε of pure DP. None if there is no map."""
+    norm: ClassVar[Literal[1, 2]] = 1
+    """Whether `privacy_map` takes an L1 or an L2 distance."""
+    budget_power: ClassVar[int | None] = None
+    """p, if the privacy loss is proportional to scale^-p. It allows `release(share=...)`."""
+
+    @abstractmethod
+    def step(self, rng: np.random.Generator, fine: float, coarse: float, size: int) -> Array:
+        """Draw Y(coarse) − Y(fine) `size` times. With `fine` = 0, that is the noise itself."""
+
+    @abstractmethod
+    def split(
+        self, rng: np.random.Generator, fine: float, mid: float, coarse: float, gap: Array
+    ) -> Array:
+        """Draw Y(mid) − Y(fine) for each `gap` = Y(coarse) − Y(fine). `fine` may be 0."""
+
+    def privacy_map(self, d_in: float, scale: float) -> float:
+        """An upper bound on the privacy loss of noise at `scale` on inputs `d_in` apart."""
+        raise NotImplementedError
+
+    def std(self, scale: float) -> float:
+        """The standard deviation of the noise. By default, estimated from `step`."""
+        return float(_sample(self, scale).std())
+
+    def mean(self, scale: float) -> float:
+        """The mean of the noise, which intervals are centred on."""
+        return 0.0
+
+    def half_width(self, scale: float, alpha: float) -> float:
+        """The least h with P(|noise − mean| > h) ≤ `alpha`. By default, estimated from `step`."""
+        errors = np.abs(_sample(self, scale) - self.mean(scale))
+        return float(np.quantile(errors, 1 - alpha, method="higher"))
+
+    def on_integers(self) -> NoiseFamily:
+        """The family to use when the exact value is whole."""
+        return self
+
+
+class TailFamily(NoiseFamily):
+    """A family with a known upper tail, as thresholds need."""
+
+    @abstractmethod
+    def tail(self, scale: float, cut: float) -> float:
+        """P(noise ≥ `cut`)."""
+
+    @abstractmethod
+    def inverse_tail(self, scale: float, chance: Array) -> Array:
+        """The greatest z with P(noise ≥ z) ≥ `chance`."""
+
+    def on_integers(self) -> TailFamily:
+        return self
+
+
+@lru_cache(maxsize=4)
+def _sample(family: NoiseFamily, scale: float) -> Array:
+    """Draws that describe the family. They are never added to data, so the seed is fixed."""
+    return family.step(np.random.default_rng(0), 0.0, scale, 400_000)
+
+
+def check_number(name: str, value: object, low: float, high: float, ends: str = "[]") -> float:
+    """`value` as a float, if it is a number in the range. `ends` holds the range's brackets."""
+    number = math.nan
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number = float(value) if abs(value) < 1e308 else math.nan  # type: ignore[operator]
+    above = number >= low if ends[0] == "[" else number > low
+    below = number <= high if ends[1] == "]" else number < high
+    if not (above and below):
+        raise ArgumentError(f"{name} must be a number in {ends[0]}{low:g}, {high:g}{ends[1]}")
+    return number
+
+
+def check_whole(name: str, value: object, low: int, high: int) -> int:
+    """`value` as an int, if it is a whole number in the range."""
+    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not whole or not low <= int(value) <= high:  # type: ignore[call-overload]
+        raise ArgumentError(f"{name} must be an int from {low:,} to {high:,}")
+    return int(value)  # type: ignore[call-overload,no-any-return]
+
+
+def check_scale(family: NoiseFamily, scale: object) -> float:
+    """`scale` as a float, if `family` can be sampled there."""
+    largest = LARGEST_INTEGER_SCALE if family.integer else LARGEST_SCALE
+    return check_number("scale", scale, SMALLEST_SCALE, largest)

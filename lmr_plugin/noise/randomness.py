@@ -1,0 +1,48 @@
+"""Secure randomness. Nothing here can be seeded; tests replace `generator` itself."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from randomgen import ChaCha
+
+BLOCK = 1 << 15  # values drawn at a time: small enough for temporaries to stay in cache
+
+
+def generator() -> np.random.Generator:
+    """ChaCha20 under a new key from the operating system, so that no fork can repeat a draw."""
+    return np.random.Generator(ChaCha(key=int.from_bytes(os.urandom(32)), rounds=20))
+
+
+def in_blocks(size: int, draw: Callable[[np.random.Generator, slice], None]) -> None:
+    """Call `draw` on each block of `range(size)`, with a generator of its own, on all cores."""
+    blocks = [slice(start, min(start + BLOCK, size)) for start in range(0, size, BLOCK)]
+    generators = [generator() for _ in blocks]
+    if len(blocks) < 4:
+        list(map(draw, generators, blocks))
+        return
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
+        list(pool.map(draw, generators, blocks))
+
+
+def binomial(rng: np.random.Generator, trials: int, chance: float) -> int:
+    """Binomial(`trials`, `chance`) for up to 2⁶³ trials, in time that follows the result.
+
+    numpy's sampler computes 1 − `chance`, which is 1 for the chances met in a huge universe.
+    This one skips from each success to the next.
+    """
+    if chance <= 0 or trials == 0:
+        return 0
+    if chance >= 1:
+        return trials
+    rate, batch = -np.log1p(-chance), int(trials * chance) + 16
+    successes, position = 0, 0.0
+    while position <= trials:
+        with np.errstate(over="ignore"):
+            places = position + np.cumsum(np.floor(rng.standard_exponential(batch) / rate) + 1)
+        successes += int(np.count_nonzero(places <= trials))
+        position = float(places[-1])
+    return successes

@@ -1,0 +1,28 @@
+"""Exact numbers as floats that are never too small."""
+
+from __future__ import annotations
+
+import math
+import sys
+from fractions import Fraction
+
+
+def float_up(exact: Fraction | int) -> float:
+    """The least float that is at least `exact`."""
+    if exact > sys.float_info.max:
+        return math.inf
+    near = float(exact)
+    return near if near >= exact else math.nextafter(near, math.inf)
+
+
+def root_up(exact: Fraction | int, power: int = 2) -> float:
+    """A float within a few units of the last place of the root, and never under it."""
+    root = float(float_up(exact) ** (1 / power))
+    while math.isfinite(root) and Fraction(root) ** power < exact:
+        root = math.nextafter(root, math.inf)
+    return root
+
+
+def as_written(number: float) -> Fraction:
+    """The decimal that a person would have typed to get this float."""
+    return Fraction(repr(number))

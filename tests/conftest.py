@@ -1,0 +1,17 @@
+import numpy as np
+import opendp.prelude as dp
+import pytest
+
+from lmr_plugin.noise import randomness
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _features():
+    dp.enable_features("contrib", "honest-but-curious")
+
+
+@pytest.fixture
+def seeded(monkeypatch):
+    """Make our own samplers repeatable. OpenDP's cannot be seeded."""
+    seeds = np.random.SeedSequence(2025)
+    monkeypatch.setattr(randomness, "generator", lambda: np.random.default_rng(seeds.spawn(1)[0]))
