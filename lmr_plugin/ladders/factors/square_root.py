@@ -1,0 +1,91 @@
+"""Window sums as L = R = √A, for Gaussian noise. A running total is the widest window."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from ...noise.family import Array
+from ...noise.upward import root_up
+from .base import LIMB_BITS, Factors
+
+
+class SquareRoot(Factors):
+    """A is Toeplitz, with the series (1 − z^width)/(1 − z), and so is its square root.
+
+    R keeps 47 binary places of that root, so L·R equals A to about floating-point precision.
+    """
+
+    exponent = -47
+
+    def __init__(self, size: int, width: int) -> None:
+        self.size = self.rows = self.outputs = size
+        self._width = width
+        self._length = fft.next_fast_len(2 * size - 1, real=True)
+
+    def _convolve(self, spectrum: Array, series: Array) -> Array:
+        product = spectrum * fft.rfft(series, self._length)
+        return np.asarray(fft.irfft(product, self._length)[..., : self.size])
+
+    @cached_property
+    def _fixed(self) -> Array:
+        steps = np.arange(1, self.size)
+        series = np.cumprod(np.concatenate(([1.0], (2 * steps - 1) / (2 * steps))))  # (1 − z)^−½
+        if self._width < self.size:
+            steps = steps[: (self.size - 1) // self._width]
+            numerator = np.zeros(self.size)  # (1 − z^width)^½
+            numerator[:: self._width] = np.cumprod(np.concatenate(([1.0], 1 - 1.5 / steps)))
+            series = self._convolve(fft.rfft(numerator, self._length), series)
+        return np.asarray(np.rint(np.ldexp(series, -self.exponent)), np.int64)
+
+    @property
+    def _series(self) -> Array:
+        return np.asarray(np.ldexp(self._fixed, self.exponent))
+
+    def multiply(self, limb: Array) -> Array:
+        """By FFT, on parts of R so short that rounding restores the exact integers.
+
+        The error is under 2⁻⁴⁴ times the product of the two L2 norms (Percival, 2003), and each
+        norm is at most 2^bits·√size, so it stays under ½.
+        """
+        bits = min(16, 43 - LIMB_BITS - self.size.bit_length())
+        spectrum = fft.rfft(limb, self._length)
+        total = np.zeros(limb.shape, object)
+        for shift in reversed(range(0, 1 - self.exponent, bits)):
+            part = np.sign(self._fixed) * ((np.abs(self._fixed) >> shift) % (1 << bits))
+            total <<= bits
+            total += np.rint(self._convolve(spectrum, part)).astype(np.int64)
+        return total
+
+    def decode(self, noisy: Array) -> Array:
+        return self._convolve(fft.rfft(noisy, self._length), self._series)
+
+    @cached_property
+    def _sums(self) -> tuple[int, int]:
+        magnitudes = np.abs(self._fixed).astype(object)
+        return magnitudes.sum(), magnitudes @ magnitudes
+
+    def column_norm(self, norm: int) -> Fraction:
+        fixed = self._sums[0] if norm == 1 else Fraction(root_up(self._sums[1]))
+        return fixed * Fraction(2) ** self.exponent
+
+    def spectral_bound(self) -> Fraction:
+        return self.column_norm(1)  # Young's inequality for convolutions
+
+    def gains(self) -> Array:
+        return np.asarray(np.sqrt(np.cumsum(self._series**2)))
+
+    def weights(self) -> tuple[Iterator[Array], Array]:
+        series = self._series
+        return (series[: end + 1] for end in range(self.size)), np.arange(self.size)
+
+    def lossless(self) -> bool:
+        return True
+
+    def stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        return {"form": "square_root", "size": self.size, "width": self._width}, {}
