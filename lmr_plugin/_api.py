@@ -1,0 +1,41 @@
+"""The public names of `lmr_plugin`."""
+
+from .by_name import load, make_lossless_noise, open_ladder, then_lossless_noise
+from .errors import LosslessError
+from .hookspecs import hookimpl
+from .ladders.factorization import Factorization, running_total, sliding_window
+from .measurements.factorization import make_lossless_factorization, then_lossless_factorization
+from .measurements.gaussian import make_lossless_gaussian, then_lossless_gaussian
+from .measurements.laplace import make_lossless_laplace, then_lossless_laplace
+from .measurements.poisson import make_lossless_poisson, then_lossless_poisson
+from .measurements.sparse_histogram import (
+    make_lossless_sparse_histogram,
+    then_lossless_sparse_histogram,
+)
+from .measurements.threshold import make_lossless_threshold, then_lossless_threshold
+from .noise.family import NoiseFamily
+
+__all__ = [
+    "Factorization",
+    "LosslessError",
+    "NoiseFamily",
+    "hookimpl",
+    "load",
+    "make_lossless_factorization",
+    "make_lossless_gaussian",
+    "make_lossless_laplace",
+    "make_lossless_noise",
+    "make_lossless_poisson",
+    "make_lossless_sparse_histogram",
+    "make_lossless_threshold",
+    "open_ladder",
+    "running_total",
+    "sliding_window",
+    "then_lossless_factorization",
+    "then_lossless_gaussian",
+    "then_lossless_laplace",
+    "then_lossless_noise",
+    "then_lossless_poisson",
+    "then_lossless_sparse_histogram",
+    "then_lossless_threshold",
+]

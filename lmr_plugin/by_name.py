@@ -1,0 +1,57 @@
+"""The entry points that look a noise family up among the plugins."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+import opendp.prelude as dp
+
+from .errors import ArgumentError
+from .ladders import opening
+from .ladders.dense import DenseLadder
+from .ladders.store import FileStore
+from .measurements.chaining import twin
+from .measurements.family import make_for_family
+from .noise.family import NoiseFamily
+from .plugins import find_family
+
+MOST_RUNGS_CHECKED_ON_LOAD = 32
+
+
+def open_ladder(value: Any, noise: str | NoiseFamily = "gaussian") -> DenseLadder:
+    """A ladder on the exact `value`, a number or a vector, that can release at any scale.
+
+    No measurement accounts for it, and until `seal` it is as sensitive as the value.
+    """
+    return opening.on_exact_value(value, find_family(noise))
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """The ladder saved at `path`. Every process that loads it sees the same releases.
+
+    Each record's checksum is tested whenever it is read. A ladder of up to 32 rungs is also
+    checked whole here.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise ArgumentError("path must be a str or a pathlib.Path")
+    store = FileStore(Path(path))
+    with store.transaction():
+        ladder = opening.in_store(store, find_family)
+        if len(ladder.scales) <= MOST_RUNGS_CHECKED_ON_LOAD:
+            store.check_whole()
+    return ladder
+
+
+def make_lossless_noise(
+    input_domain: dp.Domain, input_metric: dp.Metric, scale: float, *, noise: str | NoiseFamily
+) -> dp.Measurement:
+    """A ladder sealed at `scale`, of any noise family that has a privacy map.
+
+    Takes a number under absolute distance, or a vector under the family's norm.
+    """
+    return make_for_family(input_domain, input_metric, scale, find_family(noise))
+
+
+then_lossless_noise = twin(make_lossless_noise)

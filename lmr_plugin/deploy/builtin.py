@@ -1,0 +1,27 @@
+"""Our own mechanisms and sources, registered like anyone else's.
+
+Each hook imports what it registers, so that a program which only loads a ladder stays light.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..hookspecs import hookimpl
+
+
+@hookimpl
+def register_mechanisms() -> list[type[Any]]:
+    from .mechanisms.factorization import FactorizationMechanism
+    from .mechanisms.poisson import PoissonMechanism
+    from .mechanisms.sparse_histogram import SparseHistogramMechanism
+    from .mechanisms.threshold import ThresholdMechanism
+
+    return [PoissonMechanism, FactorizationMechanism, SparseHistogramMechanism, ThresholdMechanism]
+
+
+@hookimpl
+def register_sources() -> list[type[Any]]:
+    from .sources.builtin import SOURCES
+
+    return list(SOURCES)

@@ -1,0 +1,1 @@
+"""OpenDP measurements that return ladders: one file for each, with its privacy argument."""

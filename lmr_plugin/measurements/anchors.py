@@ -1,0 +1,79 @@
+"""Drawing the anchor. All else that a sealed ladder releases is post-processing of it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import opendp.prelude as dp
+
+from ..errors import ArgumentError
+from ..ladders.dense import DenseLadder
+from ..noise import grid
+from ..noise.family import Array, NoiseFamily, check_scale
+from ..noise.upward import float_up
+from .spaces import Numbers, exact_distance, measure_of, numbers
+
+
+def is_fast(sampler: object) -> bool:
+    if sampler not in ("opendp", "fast"):
+        raise ArgumentError('sampler must be "opendp" or "fast"')
+    return sampler == "fast"
+
+
+def opendp_noise(family: NoiseFamily, scale: float, *, integer: bool) -> dp.Measurement:
+    """OpenDP's own Gaussian or Laplace measurement, on vectors of i64 or f64."""
+    atom = dp.atom_domain(T="i64") if integer else dp.atom_domain(T="f64", nan=False)
+    if family.guarantee == "rho":
+        return dp.m.make_gaussian(dp.vector_domain(atom), dp.l2_distance(T="f64"), scale)
+    return dp.m.make_laplace(dp.vector_domain(atom), dp.l1_distance(T="f64"), scale)
+
+
+def draw(noise: dp.Measurement, values: Array) -> Array:
+    """Run `noise`, in blocks to bound its memory. Each value's noise is independent anyway."""
+    blocks = (noise(values[start : start + 2**16]) for start in range(0, len(values), 2**16))
+    return np.concatenate([values[:0], *(np.array(block, values.dtype) for block in blocks)])
+
+
+def loss(family: NoiseFamily, sensitivity: Fraction, scale: float) -> float:
+    """OpenDP's price for Gaussian or Laplace noise at `scale`."""
+    distance = float_up(sensitivity)
+    if distance == math.inf:
+        return math.inf
+    return float(opendp_noise(family, scale, integer=False).map(distance))
+
+
+def sealing(
+    space: Numbers, family: NoiseFamily, scale: float, *, fast: bool
+) -> Callable[[Any], DenseLadder]:
+    """The function of a dense measurement: from data to a ladder sealed at `scale`."""
+    noise = None if fast else opendp_noise(family, scale, integer=family.integer)
+
+    def function(data: Any) -> DenseLadder:
+        values, scalar = space.read(data, family), space.norm is None
+        if noise is None:
+            return DenseLadder._on(family, values, 0.0, scalar=scalar).seal(scale)
+        anchor = draw(noise, values)
+        anchor = anchor if family.integer else grid.as_floats(anchor)
+        return DenseLadder._on(family, anchor, scale, scalar=scalar)
+
+    return function
+
+
+def make_dense(
+    domain: dp.Domain, metric: dp.Metric, family: NoiseFamily, scale: float, sampler: str
+) -> dp.Measurement:
+    """A sealed ladder of Gaussian or Laplace noise, priced by OpenDP's own map."""
+    space = numbers(domain, metric, norms=(family.norm,))
+    family = family.on_integers() if space.integer else family
+    scale = check_scale(family, scale)
+    return dp.m.make_user_measurement(
+        domain,
+        metric,
+        measure_of(family),
+        sealing(space, family, scale, fast=is_fast(sampler)),
+        lambda d_in: loss(family, exact_distance(d_in), scale),
+    )

@@ -1,0 +1,90 @@
+"""Checks for the authors of noise families."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy import stats
+
+from .errors import ArgumentError
+from .ladders.rungs import complete, draw_rung, zeros
+from .noise.family import Array, NoiseFamily, check_scale, check_whole
+from .plugins import find_family
+
+__all__ = ["check_family"]
+
+FALSE_ALARM = 1e-12  # for each comparison; a whole check stays under 1e-9
+_LEAST_IN_CLASS = 0.02
+
+
+def check_family(
+    noise: str | NoiseFamily, scales: Sequence[float] = (1.0, 2.0, 5.0), draws: int = 100_000
+) -> None:
+    """Raise `AssertionError` unless ladders of `noise` look lossless at these three `scales`.
+
+    In every release order, each tier must have the law of a lone release, and the differences
+    between tiers must be independent steps. `half_width` must cover what it claims. The tests
+    use ranks, so they suit any distribution. The privacy map is left to `lmr-deploy audit`.
+    """
+    family = find_family(noise)
+    ordered = sorted({check_scale(family, scale) for scale in scales})
+    if len(ordered) != 3:
+        raise ArgumentError("scales must be three different numbers")
+    draws = check_whole("draws", draws, 50_000, 10_000_000)
+    faults = [
+        fault for fault, chance in _comparisons(family, ordered, draws) if chance < FALSE_ALARM
+    ]
+    if faults:
+        raise AssertionError(f"{family.name} noise fails:\n" + "\n".join(faults))
+
+
+def _comparisons(
+    family: NoiseFamily, scales: list[float], draws: int
+) -> Iterator[tuple[str, float]]:
+    """Each thing that may be wrong, with its p-value."""
+
+    def step(fine: float, coarse: float) -> Array:
+        return draw_rung(family, (fine, zeros(family, draws)), coarse, None)
+
+    alone = {scale: step(0.0, scale) for scale in scales}
+    for scale in scales:
+        misses = np.abs(alone[scale] - family.mean(scale)) > family.half_width(scale, 0.05) + 1e-9
+        chance = stats.binom.sf(misses.sum() - 1, draws, 0.052)  # room for an estimated width
+        yield f"half_width at scale {scale:g} covers under 95%", chance
+
+    for order in itertools.permutations(scales):
+        where = "releasing " + ", then ".join(f"{scale:g}" for scale in order)
+        paths = complete(family, order, (order[0], step(0.0, order[0])))
+        moves = {f"scale {scales[0]:g}": paths[scales[0]]}
+        for scale in scales:
+            chance = _same_law(paths[scale], alone[scale])
+            yield f"{where}: scale {scale:g} differs from a lone release", chance
+        for fine, coarse in itertools.pairwise(scales):
+            name = f"the move from {fine:g} to {coarse:g}"
+            moves[name] = paths[coarse] - paths[fine]
+            yield f"{where}: {name} differs from a step", _same_law(moves[name], step(fine, coarse))
+        for one, other in itertools.combinations(moves, 2):
+            chance = _independent(_classes(moves[one]), _classes(moves[other]))
+            yield f"{where}: {other} depends on {one}", chance
+
+
+def _classes(values: Array) -> Array:
+    """Each value's class by rank: about a tenth in each, and none too small for a χ² test."""
+    _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
+    middles = (np.cumsum(counts) - counts / 2) / len(values)
+    classes = (10 * middles).astype(np.int64)[which]
+    sizes = np.bincount(classes)
+    classes[sizes[classes] < _LEAST_IN_CLASS * len(values)] = sizes.argmax()
+    return np.unique(classes, return_inverse=True)[1]
+
+
+def _independent(one: Array, other: Array) -> float:
+    table = stats.contingency.crosstab(one, other).count
+    return float(stats.chi2_contingency(table).pvalue)
+
+
+def _same_law(one: Array, other: Array) -> float:
+    sample = np.repeat([0, 1], [len(one), len(other)])
+    return _independent(sample, _classes(np.concatenate((one, other))))
