@@ -1,0 +1,22 @@
+"""The mechanisms and sources that YAML can name."""
+
+from __future__ import annotations
+
+from ..plugins import Registered, add, families, registered
+from .mechanisms.base import Mechanism
+from .mechanisms.family import mechanism_for
+from .sources.base import Source
+
+
+def mechanisms() -> dict[str, Registered]:
+    found: dict[str, Registered] = {}
+    for family, plugin in families().values():
+        if family.guarantee is not None:
+            add(found, Registered(mechanism_for(family), plugin))
+    for entry in registered("register_mechanisms", Mechanism).values():
+        add(found, entry)
+    return found
+
+
+def sources() -> dict[str, Registered]:
+    return registered("register_sources", Source)

@@ -1,0 +1,102 @@
+"""From a column's settings to its keys and bounds."""
+
+from __future__ import annotations
+
+import csv
+import io
+import itertools
+import re
+from decimal import Decimal
+from pathlib import Path
+
+from ...errors import ConfigError
+from ..columns import MONTHS_IN_STEP, Bins, Bounds, Dates, Key, Private, Range, Values
+from ..sources.text import fold
+from .document import Quoted, read_text
+from .models import ColumnModel
+
+MOST_KEYS = 1_000_000
+MOST_KEY_FILE_BYTES = 64 << 20
+MOST_KEY_CHARACTERS = 1000
+_PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,17})(\.[0-9]{1,9})?")
+
+
+def keys_of(name: str, column: ColumnModel, folder: Path) -> Key | None:
+    """Raises `ConfigError` if the settings contradict each other."""
+    if column.values:
+        return _values(name, column.values)
+    if column.values_from:
+        return _values(name, _listed(name, folder / column.values_from))
+    if column.range:
+        if column.range[0] > column.range[1]:
+            raise ConfigError("`range` must be [first, last], with the smaller first")
+        return Range(name, *column.range)
+    if column.bins:
+        if any(left >= right for left, right in itertools.pairwise(column.bins)):
+            raise ConfigError("each edge in `bins` must be greater than the one before")
+        return Bins(name, tuple(column.bins))
+    if column.dates:
+        if column.dates[0] > column.dates[1]:
+            raise ConfigError("`dates` must be [first, last], with the earlier first")
+        if column.step in MONTHS_IN_STEP and column.dates[0].day != 1:
+            raise ConfigError(
+                f"with step {column.step}, `dates` must start on the first of a month"
+            )
+        return Dates(name, *column.dates, column.step or "day")
+    return Private(name) if column.private else None
+
+
+def bounds_of(name: str, column: ColumnModel) -> Bounds | None:
+    if column.bounds is None:
+        return None
+    bounds = Bounds(name, *column.bounds)
+    if bounds.fixed_low >= bounds.fixed_high:
+        raise ConfigError("`bounds` must be [least, greatest], differing within 12 digits")
+    return bounds
+
+
+def _values(name: str, given: list[str]) -> Values:
+    """Keys are numbers if each is an unquoted number with no leading zero, and else text."""
+    numeric = all(not isinstance(key, Quoted) and _PLAIN_NUMBER.fullmatch(key) for key in given)
+    keys = tuple(key.strip() for key in given)
+    if len(keys) > MOST_KEYS or max(map(len, keys)) > MOST_KEY_CHARACTERS:
+        raise ConfigError(
+            f"the limit is {MOST_KEYS:,} keys of {MOST_KEY_CHARACTERS:,} characters. "
+            "Use `range` or `private` for more"
+        )
+    seen: dict[object, str] = {}
+    for key in keys:
+        same = Decimal(key) if numeric else fold(key)
+        if same in seen:
+            raise ConfigError(f"the keys `{seen[same]}` and `{key}` match the same cells. Keep one")
+        seen[same] = key
+    return Values(name, keys, numeric)
+
+
+def _listed(name: str, path: Path) -> list[str]:
+    """The keys under the header `name`, or every line of a file with one column and no header."""
+    text = read_text(path, MOST_KEY_FILE_BYTES)
+    text = re.sub(r"\Asep=.\s*?[\r\n]", "", text)
+
+    def rows(separator: str) -> list[list[str]]:
+        try:
+            reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, strict=True)
+            return [row for row in reader if any(cell.strip() for cell in row)]
+        except csv.Error:
+            return []
+
+    for separator in ",;\t|":
+        table = rows(separator)
+        for line, row in enumerate(table[:20]):
+            header = [fold(cell) for cell in row]
+            if header.count(fold(name)) == 1 and table[line + 1 :]:
+                if any(len(row) > len(header) for row in table[line + 1 :]):
+                    break
+                place = header.index(fold(name))
+                cells = (row[place].strip() for row in table[line + 1 :] if len(row) > place)
+                if keys := [cell for cell in cells if cell]:
+                    return keys
+    table = rows(",")
+    if not table or any(len(row) > 1 or re.search("[;\t]", row[0]) for row in table):
+        raise ConfigError(f"{path} must be a table with a column `{name}`, or list one key a line")
+    return [row[0].strip() for row in table]

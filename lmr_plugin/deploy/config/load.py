@@ -1,0 +1,227 @@
+"""Reading a configuration, and reporting all its faults at once."""
+
+from __future__ import annotations
+
+import os
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from ...errors import ConfigError
+from .. import catalog
+from ..budget import FORMS, Budget
+from ..columns import Bounds, Key
+from ..query import Unit
+from ..sources.base import Source
+from ..sources.text import fold
+from ..statistic import Statistic
+from . import fields
+from .checking import checked, checked_as, suggestion
+from .document import Document
+from .keys import bounds_of, keys_of
+from .models import DEFAULT_DELTA, BudgetModel, ColumnModel, FileModel, TierModel, UnitModel
+from .statistics import StatisticReader
+
+
+@dataclass(frozen=True)
+class Tier:
+    name: str
+    budget: Budget
+    group: str | None
+
+
+@dataclass(frozen=True)
+class Config:
+    """A checked configuration. Tiers run from the smallest budget up. No `ceiling` means open."""
+
+    folder: Path
+    name: str
+    snapshot: str
+    source: Source
+    tiers: dict[str, Tier]
+    ceiling: Budget | None
+    lifetime: Budget | None
+    delta: Decimal
+    statistics: dict[str, Statistic]
+    state: Path
+    output: Path
+
+    def tiers_of(self, statistic: Statistic) -> list[Tier]:
+        least = self.tiers[statistic.min_tier].budget.loss if statistic.min_tier else 0
+        return [tier for tier in self.tiers.values() if tier.budget.loss >= least]
+
+
+def same_file(name: str) -> str:
+    """Names with equal results are one file on some systems."""
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
+def load_config(path: Path, state: Path | None = None, output: Path | None = None) -> Config:
+    """`state` and `output` override the file. Raises `ConfigError`."""
+    document, folder = Document(path), path.parent
+    root, top = document.root, _top_level(document)
+    delta = top.get("delta") or DEFAULT_DELTA
+    source = _source(document, top["source"]) if top.get("source") is not None else None
+    unit = checked(document, ("unit",), UnitModel, root["unit"]) if "unit" in root else None
+    tiers = _tiers(document, _named(document, "tiers"), delta)
+    ceiling = _ceiling(document, tiers, delta)
+    lifetime = _budget(document, "lifetime", Decimal(0)) if "lifetime" in root else None
+    reader = StatisticReader(
+        document,
+        catalog.mechanisms(),
+        _columns(document, folder),
+        Unit(**unit.model_dump()) if unit else None,
+        list(_section(document, "tiers")),
+        pure=bool(tiers) and all(tier.budget.kind == "pure" for tier in tiers),
+    )
+    read = (reader.read(name, given) for name, given in _named(document, "statistics").items())
+    statistics = {statistic.name: statistic for statistic in read if statistic}
+    if (shares := sum(statistic.share for statistic in statistics.values())) > 1:
+        document.fault(("statistics",), f"the shares add up to {shares}. Lower them to at most 1")
+    state = state or folder / os.path.expanduser(top.get("state") or ".lmr")
+    output = output or folder / os.path.expanduser(top.get("output") or "releases")
+    _check_folders(document, state, output, [tier.name for tier in tiers])
+    document.stop_if_faulty()
+    assert source is not None
+    return Config(
+        folder,
+        str(top["name"]),
+        top["snapshot"],
+        source,
+        {tier.name: tier for tier in tiers},
+        ceiling,
+        lifetime,
+        delta,
+        statistics,
+        state,
+        output,
+    )
+
+
+def _top_level(document: Document) -> dict[str, Any]:
+    """The plain settings. Sections are checked part by part, so one fault hides no other."""
+    known, values = FileModel.model_fields, {}
+    for key, given in document.root.items():
+        if key == "on_invalid":
+            document.fault((key,), "this belongs under `source`")
+        elif key not in known:
+            document.fault((key,), f"unknown key. {suggestion(key, known)}")
+        elif key not in ("unit", "ceiling", "lifetime"):
+            kind = known[key].rebuild_annotation()
+            if key in ("tiers", "columns", "statistics"):
+                kind = fields.section(known[key].metadata)
+            values[key] = checked_as(document, (key,), kind, given)
+            if key in ("tiers", "statistics") and values[key] is None:
+                document.root[key] = {}
+    for key, field in known.items():
+        if field.is_required() and key not in document.root:
+            document.fault((key,), f"this is required. {field.description}")
+    return values
+
+
+def _section(document: Document, key: str) -> dict[str, Any]:
+    section = document.root.get(key)
+    return section if isinstance(section, dict) else {}
+
+
+def _check_distinct(document: Document, key: str, names: Iterable[tuple[str, str]]) -> None:
+    seen: dict[str, str] = {}
+    for name, same in names:
+        if (first := seen.setdefault(same, name)) != name:
+            line = document.line((key, first))
+            message = f"this differs from `{first}` on line {line} only in case or form. Rename one"
+            document.fault((key, name), message)
+
+
+def _named(document: Document, key: str) -> dict[str, Any]:
+    """A section whose keys become file names."""
+    section = _section(document, key)
+    _check_distinct(document, key, ((name, same_file(name)) for name in section))
+    return {n: section[n] for n in section if checked_as(document, (key, n), fields.Name, n)}
+
+
+def _source(document: Document, given: dict[str, Any]) -> Source | None:
+    known = {name: entry.item for name, entry in catalog.sources().items()}
+    options = {key: value for key, value in given.items() if key != "engine"}
+    name = given.get("engine") or next((n for n in known if known[n].claims(options)), None)
+    if name is None:
+        document.fault(("source",), "say where the data is: give `path`, `url` or `engine`")
+    elif not isinstance(name, str) or name not in known:
+        document.fault(("source", "engine"), f"unknown engine. {suggestion(str(name), known)}")
+    else:
+        return checked(document, ("source",), known[name], options, also=["engine"])
+    return None
+
+
+def _budget(document: Document, key: str, delta: Decimal) -> Budget | None:
+    model = checked(document, (key,), BudgetModel, document.root[key])
+    return model.budget(delta) if model else None
+
+
+def _tiers(document: Document, section: dict[str, Any], delta: Decimal) -> list[Tier]:
+    tiers: list[Tier] = []
+    for name, given in section.items():
+        if model := checked(document, ("tiers", name), TierModel, given):
+            tiers.append(Tier(name, model.budget(delta), model.group))
+            _check_kind(document, ("tiers", name), tiers[-1].budget, tiers[0])
+    return sorted(tiers, key=lambda tier: (tier.budget.loss, tier.budget.delta, tier.name))
+
+
+def _check_kind(document: Document, place: tuple[str, ...], budget: Budget, like: Tier) -> bool:
+    if budget.kind != like.budget.kind:
+        forms = f"this is {FORMS[budget.kind]} but tier `{like.name}` is {FORMS[like.budget.kind]}"
+        document.fault(place, f"{forms}. Use one kind of budget in a file")
+    return budget.kind == like.budget.kind
+
+
+def _ceiling(document: Document, tiers: list[Tier], delta: Decimal) -> Budget | None:
+    given = document.root.get("ceiling")
+    if "ceiling" not in document.root:
+        return tiers[-1].budget if tiers else None
+    if not isinstance(given, dict):
+        if given != "open":
+            document.fault(("ceiling",), "must be a budget, such as {rho: 2}, or `open`")
+        return None
+    ceiling = _budget(document, "ceiling", delta)
+    if ceiling and tiers and _check_kind(document, ("ceiling",), ceiling, tiers[0]):
+        for tier in tiers:
+            if tier.budget.loss > ceiling.loss:
+                document.fault(
+                    ("tiers", tier.name),
+                    f"{tier.budget} is above the ceiling, {ceiling}. Lower it, or raise the "
+                    "ceiling for a snapshot that has not been applied",
+                )
+    return ceiling
+
+
+def _columns(
+    document: Document, folder: Path
+) -> dict[str, tuple[Key | None, Bounds | None] | None]:
+    section = _section(document, "columns")
+    _check_distinct(document, "columns", ((name, fold(name)) for name in section))
+    columns: dict[str, tuple[Key | None, Bounds | None] | None] = dict.fromkeys(section)
+    for name, given in section.items():
+        if model := checked(document, ("columns", name), ColumnModel, given):
+            try:
+                columns[name] = keys_of(name, model, folder), bounds_of(name, model)
+            except ConfigError as error:
+                document.fault(("columns", name), str(error))
+    return columns
+
+
+def _check_folders(document: Document, state: Path, output: Path, tiers: list[str]) -> None:
+    """Links are followed, as they decide who can read what."""
+    state, output = Path(os.path.realpath(state)), Path(os.path.realpath(output))
+    folders = {name: Path(os.path.realpath(output / name)) for name in tiers}
+    if any(state.is_relative_to(folder) for folder in (output, *folders.values())):
+        document.fault(("state",), "state may not lie inside the output. Move it elsewhere")
+    elif output.is_relative_to(state):
+        document.fault(("output",), "the output may not lie inside the state. Move it elsewhere")
+    for name, folder in folders.items():
+        for other in folders:
+            if other != name and folder.is_relative_to(folders[other]):
+                message = f"a link puts its folder inside that of `{other}`. Remove the link"
+                document.fault(("tiers", name), message)

@@ -1,0 +1,38 @@
+"""Figures as people read them, the same on a terminal and on a page."""
+
+from __future__ import annotations
+
+from decimal import ROUND_CEILING, Context, Decimal
+from typing import Any
+
+
+def cost_figure(value: float) -> str:
+    """Four digits, rounded up, once the noise in the last bits of a float is set aside."""
+    return f"{float(Context(4, ROUND_CEILING).plus(Decimal(f'{value:.9g}'))):g}"
+
+
+def figure(value: float | None) -> str:
+    if value is None:
+        return "∞"
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+
+
+def budget(given: dict[str, float]) -> str:
+    if "rho" in given:
+        return f"ρ = {given['rho']:g}"
+    return f"ε = {given['epsilon']:g}" + (f", δ = {given['delta']:g}" if "delta" in given else "")
+
+
+def as_dp(cost: dict[str, Any]) -> str:
+    delta = f", δ = {cost_figure(cost['delta'])}" if cost["delta"] else ""
+    return f"ε = {cost_figure(cost['epsilon'])}{delta}"
+
+
+def guarantee(cost: dict[str, Any]) -> str:
+    return f"ρ = {cost_figure(cost['rho'])} ({as_dp(cost)})" if "rho" in cost else as_dp(cost)
+
+
+def error(table: dict[str, Any], measure: str) -> str:
+    """A table's standard error, and its threshold if it has one."""
+    text = f"±{figure(table['std_error'])}{'/n' * (measure == 'mean')}"
+    return text if table["threshold"] is None else f"{text}, ≥{figure(table['threshold'])}"
