@@ -1,0 +1,1 @@
+"""Testing configured mechanisms on synthetic neighbours. It touches neither data nor state."""

@@ -1,0 +1,89 @@
+"""Many independent trials of a statistic, as the rows of one synthetic table."""
+
+from __future__ import annotations
+
+import dataclasses
+import random
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...errors import RefusedError
+from ...noise.family import Array
+from ..aggregation import contribution, positions_of
+from ..apply import draw_ladder
+from ..columns import Private, Range
+from ..config.load import Config, Tier
+from ..history import History
+from ..ledger import Release
+from ..plan import make_plan
+from ..query import Aggregate, Query
+from ..statistic import Statistic
+
+MOST_GROUPS = 3
+
+
+@dataclass(frozen=True)
+class _Synthetic:
+    """A reader that answers with a given aggregate."""
+
+    answer: Aggregate
+
+    def aggregate(self, query: Query) -> Aggregate:
+        return self.answer
+
+
+class Trials:
+    """The statistic with its mechanism, share and budgets, but only a few cells in each trial."""
+
+    def __init__(self, config: Config, statistic: Statistic, trials: int) -> None:
+        query, unit = statistic.query, statistic.query.unit
+        if unit and unit.max_groups:
+            unit = dataclasses.replace(unit, max_groups=min(unit.max_groups, MOST_GROUPS))
+        elif unit and unit.max_rows and query.measure == "people":
+            unit = dataclasses.replace(unit, max_rows=min(unit.max_rows, MOST_GROUPS))
+        trial = Private("trial") if query.private else Range("trial", 1, trials)
+        query = dataclasses.replace(query, by=(trial, Range("cell", 1, MOST_GROUPS)), unit=unit)
+        _, total, each = contribution(query)
+        self.person = np.array([each] * (total // each) + [0] * (MOST_GROUPS - total // each))
+        """The rows in each cell of the person who moves the table most."""
+        self.statistic, self.trials = dataclasses.replace(statistic, query=query), trials
+
+        alone = dataclasses.replace(
+            config,
+            statistics={statistic.name: self.statistic},
+            tiers={name: Tier(name, tier.budget, None) for name, tier in config.tiers.items()},
+            lifetime=None,
+        )
+        plan = make_plan(alone, History(None, frozenset()))
+        if plan.refusals:
+            raise RefusedError("\n".join(plan.refusals))
+        self._entry = plan.snapshot.ladders[0]
+        self.releases: list[Release] = sorted(plan.snapshot.releases, key=lambda r: -r.level.scale)
+
+    def run(self, rows: Array) -> list[Array]:
+        """For each release, what each trial shows when its cells hold `rows`. NaN is not shown."""
+        query = self.statistic.query
+        count = np.tile(rows, self.trials)
+        trial, cell = np.divmod(np.flatnonzero(count), MOST_GROUPS)
+        count, total = count[count > 0], None
+        if query.of:
+            total = (
+                count.astype(object) * max(query.of.fixed_high, query.of.fixed_low, key=abs)
+            ).tolist()
+        keys = trial.astype(str).astype(object) if query.private else trial, cell
+        reader: Any = _Synthetic(Aggregate(keys, count, total))
+        ladder = draw_ladder(self.statistic, self._entry, reader)
+        order = random.sample(range(len(self.releases)), len(self.releases))
+        shown = {n: self.statistic.mechanism.release(ladder, self.releases[n].level) for n in order}
+        return [self._by_trial(shown[n]) for n in sorted(shown)]
+
+    def _by_trial(self, noisy: Any) -> Array:
+        if not isinstance(noisy, dict):  # a mean has its sums and then its counts
+            return np.hstack(list(np.asarray(noisy, float).reshape(-1, self.trials, MOST_GROUPS)))
+        table = np.full((self.trials, MOST_GROUPS), np.nan)
+        for key, value in noisy.items():
+            trial, cell = positions_of(self.statistic.query, key)
+            table[int(trial), cell] = value
+        return table

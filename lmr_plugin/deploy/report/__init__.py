@@ -1,0 +1,1 @@
+"""Self-contained HTML pages: one for a tier, one for the operator."""

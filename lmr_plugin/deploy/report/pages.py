@@ -1,0 +1,111 @@
+"""Filling the templates."""
+
+from __future__ import annotations
+
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from ...errors import ArgumentError
+from .. import summary, wording
+from ..history import MANIFEST
+from ..plan import Plan
+from . import charts
+from .folder import damaged, read_manifest, read_table
+
+MOST_ROWS_LISTED = 200
+
+
+def _render(template: str, **values: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__ or ""),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(template).render(wording=wording, **values)
+
+
+def write(path: Path, page: str) -> None:
+    """A page is as secret as its tier, so it is its owner's alone."""
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise ArgumentError(f"--out must name an .html file, not {path}")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with open(os.open(path, os.O_CREAT | os.O_TRUNC | os.O_WRONLY, 0o600), "wb") as file:
+        os.fchmod(file.fileno(), 0o600)
+        file.write(page.encode())
+
+
+def tier_page(folder: Path) -> tuple[str, str]:
+    """The tier's name and its page."""
+    manifest = read_manifest(folder)
+    try:
+        sections = [_section(folder, *entry) for entry in manifest["statistics"].items()]
+        factor = math.exp(min(manifest["guarantee"]["epsilon"], 100))
+        page = _render("tier.html", manifest=manifest, sections=sections, factor=factor)
+        return Path(manifest["tier"]).name, page
+    except (KeyError, TypeError, AttributeError, jinja2.UndefinedError):
+        raise damaged(folder / MANIFEST) from None
+
+
+def _quantity(entry: dict[str, Any]) -> str:
+    measure = entry["measure"]
+    text = f"{measure} of {entry['bounds']['column']}" if entry["bounds"] else str(measure)
+    workload = entry["mechanism"].get("workload")
+    return f"{text}, as a {workload.replace('_', ' ')}" if workload else text
+
+
+def _section(folder: Path, name: str, entry: dict[str, Any]) -> dict[str, Any]:
+    header, rows, cells = read_table(folder, entry)
+    columns, quantity = header[: len(entry["keys"])], _quantity(entry)
+    chart, many = None, len(rows) > charts.MOST_LABELLED
+    if many and entry["threshold"] is not None:
+        largest = np.argsort(-cells.value, kind="stable")[: charts.MOST_LABELLED]
+        chart = charts.labelled(cells.take(largest), quantity)
+    elif rows:
+        chart = charts.along(cells, columns, quantity) if many else charts.labelled(cells, quantity)
+    return {
+        "name": name,
+        "entry": entry,
+        "quantity": quantity,
+        "columns": columns,
+        "chart": chart,
+        "largest": charts.MOST_LABELLED if many and entry["threshold"] is not None else None,
+        "header": header,
+        "rows": rows[:MOST_ROWS_LISTED],
+        "count": len(rows),
+    }
+
+
+def operator_page(plan: Plan) -> str:
+    shown, snapshot = summary.of_plan(plan), plan.snapshot
+    tiers = list(shown["tiers"])
+    unit = "ρ" if snapshot.currency == "rho" else "ε"
+    below = [tiers[: n + 1] for n in range(len(tiers))]
+    collusion = tiers and charts.collusion(
+        tiers,
+        [float(snapshot.cost(some).loss) for some in below],
+        [float(snapshot.independent_cost(some).loss) for some in below],
+        unit,
+    )
+    statistics: dict[str, list[dict[str, Any]]] = {}
+    for table in shown["tables"]:
+        if table["action"] not in ("refused", "withdrawn"):
+            statistics.setdefault(table["statistic"], []).append(table)
+    accuracy = {}
+    for name, tables in statistics.items():
+        if finite := [table for table in tables if table["std_error"] is not None]:
+            budgets = [plan.config.tiers[table["tier"]].budget for table in finite]
+            accuracy[name] = charts.accuracy(
+                [float(budget.amount) for budget in budgets],
+                [table["std_error"] for table in finite],
+                [table["tier"] for table in finite],
+                "ρ" if budgets[0].kind == "rho" else "ε",
+            )
+    values = {"collusion": collusion, "statistics": statistics, "accuracy": accuracy}
+    return _render("operator.html", plan=shown, **values)
