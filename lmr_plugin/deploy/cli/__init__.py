@@ -1,0 +1,1 @@
+"""The `lmr-deploy` command."""

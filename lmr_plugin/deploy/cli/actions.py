@@ -1,0 +1,140 @@
+"""What each command does. `main` imports this only once a command runs, as it is slow to load."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+import opendp.prelude as dp
+
+from ...errors import ArgumentError, DataError, RefusedError, StoreError
+from ...plugins import families
+from .. import catalog, summary
+from ..apply import Overtaken
+from ..apply import apply as apply_plan
+from ..config.checking import suggestion
+from ..config.load import Config, load_config
+from ..config.schema import json_schema
+from ..history import read_history
+from ..plan import make_plan
+from ..publish import findings
+from . import views
+from .codes import FAULT_FOUND, REFUSED
+from .terminal import say, table, track
+
+
+def configure(path: Path, state: Path | None = None, output: Path | None = None) -> Config:
+    dp.enable_features("contrib", "honest-but-curious")
+    return load_config(path, state, output)
+
+
+def _print_json(value: Any) -> None:
+    click.echo(json.dumps(value, indent=2, allow_nan=False))
+
+
+def schema() -> None:
+    _print_json(json_schema())
+
+
+def plugins() -> None:
+    kinds = {
+        "noise family": families(),
+        "mechanism": catalog.mechanisms(),
+        "source": catalog.sources(),
+    }
+    rows = ([kind, name, found[name].plugin] for kind, found in kinds.items() for name in found)
+    table(["Kind", "Name", "Plugin"], rows)
+
+
+def plan(config: Config, as_json: bool) -> None:
+    made = make_plan(config)
+    if as_json:
+        _print_json(summary.of_plan(made))
+        sys.exit(REFUSED if made.refusals else 0)
+    views.plan(summary.of_plan(made))
+    if made.refusals:
+        raise RefusedError("\n".join(made.refusals))
+
+
+def apply(config: Config, yes: bool) -> None:
+    while True:
+        made = make_plan(config)
+        views.plan(summary.of_plan(made))
+        if made.commits and not made.refusals and not yes and sys.stdin.isatty():
+            click.confirm("Spending cannot be undone. Apply this plan?", abort=True)
+        try:
+            mended = [found for found in apply_plan(made, track) if found.problem != "unexpected"]
+            break
+        except Overtaken:
+            say("Another apply committed first, so this plan was dropped unspent.\n")
+    if made.commits:
+        say(f"Applied. The tiers are in {config.output}. Back up {config.state} now.", "bold green")
+    elif mended:
+        say(f"Restored {config.output} from the state. Nothing was spent.", "bold green")
+    else:
+        say("Nothing to do.", "bold green")
+
+
+def status(config: Config, tiers: tuple[str, ...], as_json: bool) -> None:
+    coalition = dict.fromkeys(name.strip() for given in tiers for name in given.split(","))
+    found = summary.of_status(config, read_history(config).ledger, coalition)
+    (_print_json if as_json else views.status)(found)
+
+
+def verify(config: Config, as_json: bool) -> None:
+    ledger = read_history(config).ledger
+    if ledger is None:
+        raise StoreError(f"there is no state in {config.state}. Apply first, or check --state")
+    found = summary.of_findings(findings(config, ledger))
+    if as_json:
+        _print_json({"ok": not found, "findings": found})
+    elif found:
+        views.findings(found)
+    else:
+        say(f"Every published file in {config.output} matches the state.", "green")
+    sys.exit(FAULT_FOUND if found else 0)
+
+
+def check(config: Config) -> None:
+    statistics = list(config.statistics.values())
+    with config.source.open(config.folder, [statistic.query for statistic in statistics]) as reader:
+        surveys = {s.name: reader.survey(s.query) for s in track(statistics, "Reading data")}
+        views.surveys({name: dataclasses.asdict(survey) for name, survey in surveys.items()})
+        for statistic in statistics:  # where apply would stop, show how
+            survey = surveys[statistic.name]
+            if not survey.kept or (survey.invalid and config.source.on_invalid == "stop"):
+                try:
+                    reader.aggregate(statistic.query)
+                except DataError as error:
+                    raise DataError(f"apply would stop at {statistic.name}: {error}") from None
+
+
+def audit(config: Config, trials: int) -> None:
+    from ..audit.run import audit_statistic
+
+    statistics = track(list(config.statistics.values()), "Auditing")
+    results = [result for s in statistics for result in audit_statistic(config, s, trials)]
+    views.audit(results)
+    sys.exit(FAULT_FOUND if any(result["faults"] for result in results) else 0)
+
+
+def report(path: Path, tier: str | None, out: Path | None, **folders: Path | None) -> None:
+    from ..report import pages
+
+    if path.is_dir():
+        name, page = pages.tier_page(path)
+    else:
+        config = configure(path, **folders)
+        if tier is None:
+            name, page = "operator", pages.operator_page(make_plan(config))
+        elif tier in config.tiers:
+            name, page = pages.tier_page(config.output / tier / config.snapshot)
+        else:
+            raise ArgumentError(f"there is no tier `{tier}`. {suggestion(tier, config.tiers)}")
+    out = out or Path(f"report-{name}.html")
+    pages.write(out, page)
+    say(f"Wrote {out}")

@@ -1,0 +1,180 @@
+"""The commands and their flags. Only click is imported here, to keep `--help` quick."""
+
+from __future__ import annotations
+
+import io
+import json
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ...errors import LosslessError, RefusedError
+from .codes import code_for
+
+_PATH = click.Path(path_type=Path)
+_config = click.argument("path", metavar="CONFIG", type=_PATH)
+_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
+def _folders(command: Callable[..., None]) -> Callable[..., None]:
+    for name in ("output", "state"):
+        flag = click.option(
+            f"--{name}", type=_PATH, help=f"Use this folder, not the file's {name}."
+        )
+        command = flag(command)
+    return command
+
+
+class _Command(click.Command):
+    def invoke(self, ctx: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="replace")  # ρ and ε must not stop a run in ASCII
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise
+        except (LosslessError, OSError) as error:
+            message = str(error)
+            if isinstance(error, OSError):
+                message = (
+                    f"{error.filename or 'cannot write'}: {error.strerror}. Check the path, its "
+                    "permissions and the free space, and run again: no committed value changes"
+                )
+            if ctx.params.get("as_json"):
+                click.echo(json.dumps({"error": message, "exit_code": code_for(error)}, indent=2))
+            for line in message.splitlines():
+                click.echo(
+                    f"{'Refused' if isinstance(error, RefusedError) else 'Error'}: {line}", err=True
+                )
+            sys.exit(code_for(error))
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="lmr-plugin")
+def main() -> None:
+    """Publish statistics at several clearance tiers, so that tiers that collude learn no more
+    than their best-cleared member.
+
+    \b
+    Exit codes: 0 done, 1 bad configuration or data, 2 bad command line,
+    3 refused, 4 trouble with state or disk, 5 verify or audit found a fault.
+    """
+
+
+main.command_class = _Command
+
+
+@main.command()
+@click.argument("path", default="lmr.yaml", type=_PATH)
+def init(path: Path) -> None:
+    """Write a commented starter configuration (by default, lmr.yaml)."""
+    if path.exists():
+        raise RefusedError(f"{path} exists. Name a new file, as in `lmr-deploy init other.yaml`")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("xb") as file:
+        file.write((Path(__file__).parent / "starter.yaml").read_bytes())
+    click.echo(f"Wrote {path}. Describe your data in it, then run `lmr-deploy plan {path}`.")
+
+
+@main.command()
+def schema() -> None:
+    """Print JSON Schema of the configuration, for editors."""
+    from . import actions
+
+    actions.schema()
+
+
+@main.command()
+def plugins() -> None:
+    """List the noise families, mechanisms and sources."""
+    from . import actions
+
+    actions.plugins()
+
+
+@main.command()
+@_config
+@_folders
+@_json
+def plan(as_json: bool, **where: Any) -> None:
+    """Show what apply would do. Reads no data, writes nothing."""
+    from . import actions
+
+    actions.plan(actions.configure(**where), as_json)
+
+
+@main.command()
+@_config
+@_folders
+@click.option("--yes", "-y", is_flag=True, help="Do not ask before spending.")
+def apply(yes: bool, **where: Any) -> None:
+    """Release what is new, and restore what is missing."""
+    from . import actions
+
+    actions.apply(actions.configure(**where), yes)
+
+
+@main.command()
+@_config
+@_folders
+@click.option("--tiers", metavar="A,B", multiple=True, help="Show what these tiers know together.")
+@_json
+def status(tiers: tuple[str, ...], as_json: bool, **where: Any) -> None:
+    """Show the ledger: what was released, and what it cost."""
+    from . import actions
+
+    actions.status(actions.configure(**where), tiers, as_json)
+
+
+@main.command()
+@_config
+@_folders
+@_json
+def verify(as_json: bool, **where: Any) -> None:
+    """Check the published files against the state."""
+    from . import actions
+
+    actions.verify(actions.configure(**where), as_json)
+
+
+@main.command()
+@_config
+def check(path: Path) -> None:
+    """Count the rows that would be dropped or clamped. Not private."""
+    from . import actions
+
+    actions.check(actions.configure(path))
+
+
+@main.command()
+@_config
+@click.option(
+    "--trials",
+    type=click.IntRange(5_000, 100_000),
+    default=10_000,
+    show_default=True,
+    help="Releases of each synthetic input.",
+)
+def audit(path: Path, trials: int) -> None:
+    """Test the mechanisms on synthetic inputs."""
+    from . import actions
+
+    actions.audit(actions.configure(path), trials)
+
+
+@main.command()
+@click.argument("path", metavar="CONFIG_OR_FOLDER", type=_PATH)
+@_folders
+@click.option("--tier", help="Write this tier's page, not the operator's.")
+@click.option("--out", type=_PATH, help="The file to write.  [default: report-NAME.html]")
+def report(**given: Any) -> None:
+    """Write an HTML page for a tier or for the operator.
+
+    Given a folder such as releases/public/2026-q4, it needs no configuration.
+    """
+    from . import actions
+
+    actions.report(**given)

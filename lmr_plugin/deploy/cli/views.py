@@ -1,0 +1,139 @@
+"""Summaries as text. None shows a cell's contents."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+
+from rich.text import Text
+
+from .. import wording
+from ..summary import Summary
+from .terminal import say, table
+
+_MARKS = {
+    "new": ("+", "green"),
+    "changed": ("~", "yellow"),
+    "unchanged": ("=", ""),
+    "withdrawn": ("-", "red"),
+    "refused": ("!", "bold red"),
+}
+_TIERS_ACROSS = 5
+
+
+def plan(summary: Summary) -> None:
+    say(f"Plan for {summary['deployment']}, snapshot {summary['snapshot']}\n", "bold")
+    _tables(summary)
+    if summary["refusals"]:
+        return
+    _guarantees(summary)
+    _overall(summary, summary["statistics"])
+    for note in summary["notes"]:
+        say(f"Note: {note}")
+    findings(summary["repairs"])
+    actions = Counter(entry["action"] for entry in summary["tables"])
+    counts = ", ".join(f"{actions[action]} {action}" for action in _MARKS if actions[action])
+    say(f"Tables: {counts}. The data is {'' if summary['reads_data'] else 'not '}needed.", "bold")
+
+
+def _tables(summary: Summary) -> None:
+    cells: dict[str, dict[str, Text]] = {}
+    for entry in summary["tables"]:
+        (mark, style), text = _MARKS[entry["action"]], entry["action"]
+        if entry["action"] not in ("refused", "withdrawn"):
+            text = wording.error(entry, summary["statistics"][entry["statistic"]]["measure"])
+        cells.setdefault(entry["statistic"], {})[entry["tier"]] = Text(f"{mark} {text}", style)
+    tiers = [tier for tier in summary["tiers"] if any(tier in row for row in cells.values())]
+    for start in range(0, len(tiers), _TIERS_ACROSS):
+        some = tiers[start : start + _TIERS_ACROSS]
+        rows = ([name, *(row.get(tier, "") for tier in some)] for name, row in cells.items())
+        table(["Statistic", *some], rows)
+    if tiers:
+        say(
+            "+ new  ~ changed  = unchanged  ± standard error (n: rows in a cell)  ≥ threshold\n",
+            "dim",
+        )
+
+
+def _guarantees(snapshot: Summary) -> None:
+    rows = (
+        [name, wording.budget(tier["budget"]), wording.guarantee(tier["guarantee"])]
+        for name, tier in snapshot["tiers"].items()
+    )
+    table(["Tier", "Budget", "Guarantee"], rows)
+    coalition = snapshot["coalition"]
+    who = " + ".join(coalition["tiers"]) or "No tiers"
+    who = "All tiers" if len(coalition["tiers"]) == len(snapshot["tiers"]) else who
+    say(f"{who} together: {wording.guarantee(coalition['together'])}")
+    say(f"Independent releases would cost: {wording.guarantee(coalition['independent'])}")
+    if adding := [name for name, entry in snapshot["statistics"].items() if entry["delta_adds"]]:
+        say(f"The δ of private keys adds up over tiers that collude: {', '.join(adding)}")
+    say(f"Share left: {snapshot['share_left']:g}")
+
+
+def _overall(summary: Summary, statistics: Summary) -> None:
+    cap = f"; lifetime budget {wording.budget(summary['lifetime'])}" if summary["lifetime"] else ""
+    say(f"Total over all snapshots: {wording.guarantee(summary['total'])}{cap}")
+    if summary["sealed"]:
+        ceilings = dict.fromkeys(wording.budget(entry["ceiling"]) for entry in statistics.values())
+        say(f"State is sealed: it reveals no more than the ceiling ({'; '.join(ceilings)}).")
+    else:
+        exact = ", ".join(name for name, entry in statistics.items() if not entry["sealed"])
+        holds = f"It holds exact values of {exact or 'an earlier snapshot'}."
+        say(f"State is NOT sealed, and is as sensitive as the data. {holds}", "yellow")
+
+
+def status(summary: Summary) -> None:
+    say(f"Ledger of {summary['deployment']}\n", "bold")
+    if not summary["releases"]:
+        say("Nothing has been released.")
+        return
+    given: dict[tuple[str, ...], list[str]] = {}
+    for entry in summary["releases"]:
+        when = entry["time"][:16].replace("T", " ")
+        row = when, entry["snapshot"], entry["tier"], wording.budget(entry["budget"])
+        given.setdefault(row, []).append(entry["statistic"])
+    rows = ([*row, ", ".join(names)] for row, names in given.items())
+    table(["When (UTC)", "Snapshot", "Tier", "Budget", "Statistics"], rows)
+    statistics: Summary = {}
+    for name, snapshot in summary["snapshots"].items():
+        say(f"Snapshot {name}", "bold")
+        _guarantees(snapshot)
+        say()
+        statistics |= {f"{name}/{key}": entry for key, entry in snapshot["statistics"].items()}
+    if summary["coalition"]:
+        who = " + ".join(summary["coalition"])
+        say(f"{who} over all snapshots: {wording.guarantee(summary['coalition_total'])}")
+    _overall(summary, statistics)
+
+
+def findings(found: Iterable[Summary]) -> None:
+    for finding in found:
+        remedy = (
+            "not ours: move it away" if finding["problem"] == "unexpected" else "apply mends it"
+        )
+        say(f"{finding['path']}: {finding['problem']} ({remedy})", "yellow")
+
+
+def surveys(found: Summary) -> None:
+    say("NOT PRIVATE: these are exact counts from the data. Do not publish them.\n", "bold yellow")
+    parts = "rows", "invalid", "no_person", "unmatched", "no_value", "over_bound", "kept", "clamped"
+    header = ["Statistic", *(part.replace("_", " ").capitalize() for part in parts)]
+    table(header, ([name, *(f"{row[part]:,}" for part in parts)] for name, row in found.items()))
+    say("Nothing was spent or written.")
+
+
+def audit(results: list[Summary]) -> None:
+    rows = (
+        [
+            result["statistic"],
+            result["coalition"],
+            "{:.1%} ({:.1%} to {:.1%})".format(*result["accuracy"]),
+            f"{result['allowed']:.1%}",
+            Text("; ".join(result["faults"]), "bold red") if result["faults"] else "ok",
+        ]
+        for result in results
+    )
+    table(["Statistic", "Coalition", "Told apart", "Allowed", "Result"], rows)
+    say("Told apart: how often a test guessed which of two synthetic inputs was used.")
+    say("An audit is evidence, not proof: it can find a fault, but cannot show that there is none.")
