@@ -2,5 +2,7 @@
 
 from .base import Source
 from .files import FileSource
+from .postgres import PostgresSource
+from .spark import SparkSource
 
-SOURCES: list[type[Source]] = [FileSource]
+SOURCES: list[type[Source]] = [FileSource, PostgresSource, SparkSource]

@@ -15,7 +15,8 @@ from sqlglot import exp
 
 from ...errors import DataError
 from .limits import LINE_CHARACTERS
-from .reader import Run, typed_columns
+from .reader import Run
+from .schema import typed_columns
 from .staging import LINES_IN_FILE
 from .statement import Dialect, Kind, Table
 

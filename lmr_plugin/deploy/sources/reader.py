@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import importlib
-import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import Any, Literal
 
@@ -21,8 +20,7 @@ from .dates import Order
 from .limits import OCCUPIED_CELLS
 from .numbers import Mark
 from .rows import Spelling, read, read_rows
-from .statement import Dialect, Kind, Statement, Table
-from .text import positions
+from .statement import Dialect, Statement, Table
 
 Run = Callable[[str], Sequence[Sequence[Any]]]
 """Runs SQL. Its errors quote nothing the engine said, because engines quote cells."""
@@ -48,23 +46,6 @@ def driver(module: str, extra: str) -> ModuleType:
             f"This source needs the extra `{extra}`. "
             f'Run `pip install ".[{extra}]"` in your clone of lmr-plugin.'
         ) from None
-
-
-def typed_columns(
-    schema: Sequence[tuple[str, str]], kinds: Mapping[str, Kind], names: Sequence[str], title: str
-) -> dict[str, tuple[str, Kind]]:
-    """Find `names` in a schema of names and types. `kinds` has a pattern for each type we read."""
-    columns = {}
-    for name, i in zip(names, positions([n for n, _ in schema], names, title), strict=True):
-        stored, written = schema[i]
-        fitting = [kind for pattern, kind in kinds.items() if re.fullmatch(pattern, written)]
-        if not fitting:
-            raise DataError(
-                f"{title}: column {name!r} has the type {written}. "
-                "Store it as text, a number or a date."
-            )
-        columns[name] = stored, fitting[0]
-    return columns
 
 
 class SqlReader:

@@ -1,0 +1,158 @@
+"""A table or view in PostgreSQL."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any, ClassVar
+from urllib.parse import parse_qsl, unquote, urlsplit
+
+from pydantic import Field, field_validator
+from sqlglot import exp
+
+from ...errors import DataError
+from ..query import Query
+from .base import Reader
+from .reader import Run, SqlReader, SqlSource, driver
+from .rows import column_names
+from .schema import table_name, typed_columns
+from .statement import Dialect, Kind, Table
+
+POSTGRES = Dialect(
+    "postgres",
+    {
+        "as_text": 'CAST(a AS TEXT) COLLATE "C"',
+        # A cast that overflows or underflows is an error here.
+        "as_double": "CASE WHEN ABS(CAST(a AS NUMERIC)) > 1.797e308 "
+        "THEN SIGN(CAST(a AS NUMERIC)) * CAST('Infinity' AS FLOAT8) "
+        "WHEN ABS(CAST(a AS NUMERIC)) < 5e-324 THEN 0 ELSE CAST(a AS FLOAT8) END",
+        "lower_case": 'LOWER(a COLLATE "und-x-icu") COLLATE "C"',
+        "composed": "NORMALIZE(a)",
+        "fits": "a ~ b",
+        "captured": "(REGEXP_MATCH(a, b))[c]",
+        "swapped": "REGEXP_REPLACE(a, b, c, 'g')",
+        "days_after": "a - b",
+        "exact_sum": "SUM(a)",
+    },
+    lines="SELECT line, n - 1 AS place "
+    "FROM UNNEST(STRING_TO_ARRAY(a, CHR(10))) WITH ORDINALITY AS t(line, n)",
+    fence="OFFSET 0",
+)
+KINDS: dict[str, Kind] = {
+    "smallint|integer|bigint": "integer",
+    "double precision": "double",
+    "real|numeric": "numeral",
+    "boolean": "boolean",
+    "date|timestamp.*": "date",
+    r"(?!.*\[\]|jsonb?$|bytea$).*": "text",  # enumerations and the like have names of their own
+}
+SETTINGS = (
+    "SET SESSION CHARACTERISTICS AS TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY",
+    "SET standard_conforming_strings = on",
+    "SET TimeZone = 'UTC'",
+    "SET DateStyle = 'ISO'",
+    "SET extra_float_digits = 1",
+    "SET jit = off",
+    "SET enable_nestloop = off",  # row estimates behind a fence are poor, and key lists can be long
+    "BEGIN",  # one transaction, so that every statistic sees the same rows
+)
+ADVICE = {
+    "UndefinedTable": "Check `table`: it is spelled exactly as stored, letter case included.",
+    "InsufficientPrivilege": "Grant this user SELECT on the table.",
+    "UndefinedObject": "The server must be built with ICU, and the database encoded in UTF8.",
+    "QueryCanceled": "Raise the server's statement_timeout for this user.",
+}
+SECRETS = ("password", "sslpassword", "oauth_client_secret", "scram_client_key", "scram_server_key")
+
+
+class PostgresSource(SqlSource):
+    """A table or view in PostgreSQL 14 or later."""
+
+    model_config = SqlSource.model_config | {"hide_input_in_errors": True}
+
+    name: ClassVar[str] = "postgres"
+
+    url: str = Field(description="postgresql://host:port/database, with no password.")
+    table: str = Field(description="The table or view, as `name` or `schema.name`.")
+
+    @field_validator("url")
+    @classmethod
+    def _without_secrets(cls, url: str) -> str:
+        scheme, _, rest = url.partition("://")
+        if scheme not in ("postgres", "postgresql"):
+            raise ValueError("must start with postgresql://")
+        # Not urlsplit: a password may hold the very characters that end a host.
+        if ":" in rest.rpartition("@")[0] or any(f"{s}=" in unquote(rest).lower() for s in SECRETS):
+            raise ValueError("must not hold a password: set PGPASSWORD, or use ~/.pgpass")
+        try:
+            urlsplit(url)
+        except ValueError:
+            raise ValueError("must look like postgresql://host:port/database") from None
+        return url
+
+    @field_validator("table")
+    @classmethod
+    def _named(cls, table: str) -> str:
+        table_name(table)
+        return table
+
+    @classmethod
+    def claims(cls, options: Mapping[str, Any]) -> bool:
+        return "url" in options
+
+    def identity(self) -> dict[str, str]:
+        url = urlsplit(self.url)
+        place = {
+            "host": unquote(url.netloc.rpartition("@")[2]).lower().removesuffix(":5432"),
+            "dbname": unquote(url.path.removeprefix("/")),
+        }
+        named = ("host", "hostaddr", "port", "dbname", "service")
+        place |= {key: value for key, value in parse_qsl(url.query) if key in named}
+        return {**place, "table": self.table}
+
+    @contextmanager
+    def open(self, folder: Path, queries: Sequence[Query]) -> Iterator[Reader]:
+        psycopg = driver("psycopg", "postgres")
+        title = f"table {self.table}"
+        with closing(self._connect(psycopg)) as connection:
+
+            def run(sql: str) -> list[tuple[Any, ...]]:
+                try:
+                    cursor = connection.execute(sql)
+                    return list(cursor.fetchall()) if cursor.description else []
+                except (psycopg.Error, UnicodeError) as error:
+                    cause = type(error).__name__
+                advice = ADVICE.get(cause, "The server's log has the details.")
+                raise DataError(f"PostgreSQL could not read {title} ({cause}). {advice}")
+
+            for setting in SETTINGS:
+                run(setting)
+            relation = table_name(self.table)
+            columns = typed_columns(_schema(run, relation), KINDS, column_names(queries), title)
+            yield SqlReader(self, Table(relation, columns, title), POSTGRES, run)
+
+    def _connect(self, psycopg: Any) -> Any:
+        try:
+            return psycopg.connect(self.url, autocommit=True, client_encoding="UTF8")
+        except psycopg.Error as error:
+            said = str(error)  # it names the user, so only its gist is passed on
+        if "password" in said or "role" in said or "pg_hba" in said:
+            fix = "The server refused the login. Set PGUSER and PGPASSWORD, or use ~/.pgpass."
+        elif "does not exist" in said:
+            fix = "The server has no such database. Check `url`."
+        else:
+            fix = "Check `url`, and that the server is running and can be reached."
+        place = self.identity()
+        raise DataError(f"Cannot connect to PostgreSQL at {place['host']}/{place['dbname']}. {fix}")
+
+
+def _schema(run: Run, relation: exp.Table) -> list[tuple[str, str]]:
+    """Each column's name and type, looking through a domain to the type under it."""
+    name = exp.Literal.string(relation.sql("postgres")).sql("postgres")
+    rows = run(
+        "SELECT attname, format_type(COALESCE(NULLIF(typbasetype, 0), atttypid), NULL) "
+        "FROM pg_attribute JOIN pg_type ON pg_type.oid = atttypid "
+        f"WHERE attrelid = CAST({name} AS regclass) AND attnum > 0 AND NOT attisdropped"
+    )
+    return [(name, written) for name, written in rows]

@@ -1,0 +1,156 @@
+"""A table or files that Spark reads, on a cluster or a local master."""
+
+from __future__ import annotations
+
+import logging
+import os
+import posixpath
+import tempfile
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, ClassVar, Literal, Self, TypeVar
+
+from pydantic import Field, model_validator
+from sqlglot import exp
+
+from ...errors import DataError
+from ..query import Query
+from .base import Reader
+from .reader import SqlReader, SqlSource, driver
+from .rows import column_names
+from .schema import table_name, typed_columns
+from .statement import Dialect, Kind, Table
+
+T = TypeVar("T")
+
+SPARK = Dialect(
+    "spark",
+    {
+        "as_text": "COLLATE(CAST(a AS STRING), UTF8_BINARY)",
+        "as_double": "CAST(a AS DOUBLE)",
+        "lower_case": "LOWER(a)",
+        # Spark has no function for this, but it ships ICU.
+        "composed": "REFLECT('com.ibm.icu.text.Normalizer', 'compose', a, FALSE)",
+        "fits": r"a RLIKE CONCAT(b, '\\z')",  # Java's $ also matches before a final line break
+        "captured": "REGEXP_EXTRACT(a, b, c)",
+        "swapped": "REGEXP_REPLACE(a, b, c)",
+        "days_after": "UNIX_DATE(a) - UNIX_DATE(b)",
+        "exact_sum": "SUM(CAST(a AS DECIMAL(38, 0)))",
+    },
+    lines="SELECT POSEXPLODE(SPLIT(a, CHR(10))) AS (place, line)",
+    fence="WHERE SPARK_PARTITION_ID() >= 0",
+    reruns=True,
+)
+KINDS: dict[str, Kind] = {
+    "(tiny|small|big)?int": "integer",
+    "double": "double",
+    r"float|decimal\(.*": "numeral",
+    "boolean": "boolean",
+    "date|timestamp.*": "date",
+    r"string.*|(var)?char\(.*|binary|void": "text",
+}
+SETTINGS = {
+    "spark.sql.ansi.enabled": "true",
+    "spark.sql.session.timeZone": "UTC",
+    "spark.sql.variable.substitute": "false",  # or ${...} in a key would be replaced
+    "spark.sql.constraintPropagation.enabled": "false",
+    "spark.sql.files.ignoreCorruptFiles": "false",
+    "spark.sql.files.ignoreMissingFiles": "false",
+}
+QUIET = ("SQLQueryContextLogger", "DataFrameQueryContextLogger")  # they print errors, cells and all
+
+
+class SparkSource(SqlSource):
+    """A table in Spark's catalog, or Parquet or ORC files."""
+
+    model_config = SqlSource.model_config | {"hide_input_in_errors": True}
+
+    name: ClassVar[str] = "spark"
+
+    path: str | None = Field(None, description="A file, folder, glob or URI that Spark can read.")
+    format: Literal["parquet", "orc"] = Field("parquet", description="The format of `path`.")
+    table: str | None = Field(
+        None, description="A table or view in the catalog, in place of `path`."
+    )
+    master: str | None = Field(
+        None, description="The master, such as local[4]. By default, Spark's own setting."
+    )
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if bool(self.path) == bool(self.table):
+            raise ValueError("needs either `path` or `table`")
+        if self.table:
+            table_name(self.table)
+        elif ":" in str(self.path).partition("://")[2].rpartition("@")[0]:
+            raise ValueError("must not hold credentials: put them in Spark's own configuration")
+        return self
+
+    def identity(self) -> dict[str, str]:
+        if not self.path:
+            return {"table": str(self.table).lower()}
+        return {
+            "path": self.path.rstrip("/") if "://" in self.path else posixpath.normpath(self.path)
+        }
+
+    @contextmanager
+    def open(self, folder: Path, queries: Sequence[Query]) -> Iterator[Reader]:
+        sessions = driver("pyspark.sql", "spark").SparkSession
+        title = self.path or f"table {self.table}"
+        with ExitStack() as stack:
+            advice = "Check `master`, and that Java 17 or later is installed."
+            spark = _guarded(lambda: self._start(sessions, stack), "start", advice)
+            advice = "Check `source`. `path` takes Parquet or ORC; other formats need a `table`."
+            frame = _guarded(lambda: self._load(spark, folder), f"open {title}", advice)
+            columns = typed_columns(frame.dtypes, KINDS, column_names(queries), title)
+            view = f"lmr_{uuid.uuid4().hex}"
+            frame.createTempView(view)
+
+            def run(sql: str) -> Any:
+                advice = "Check that no file is damaged. The executors' logs have the details."
+                return _guarded(lambda: spark.sql(sql).collect(), f"read {title}", advice)
+
+            yield SqlReader(self, Table(exp.table_(view), columns, title), SPARK, run)
+
+    def _start(self, sessions: Any, stack: ExitStack) -> Any:
+        """A session of our own, on the caller's Spark if one is running."""
+        running = sessions.getActiveSession()
+        if running is None:
+            scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="lmr-"))
+            builder = sessions.builder.appName("lmr-plugin").config("spark.log.level", "OFF")
+            builder.config("spark.ui.enabled", "false").config(
+                "spark.ui.showConsoleProgress", "false"
+            )
+            if self.master:
+                builder.master(self.master)
+            if (self.master or "").startswith("local"):
+                builder.config("spark.driver.host", "127.0.0.1")
+                builder.config("spark.local.dir", scratch)
+            running = builder.getOrCreate()
+            stack.callback(running.stop)
+        for name in QUIET:
+            logger = driver("pyspark.logger", "spark").PySparkLogger.getLogger(name)
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
+        spark = running.newSession()
+        for name, value in SETTINGS.items():
+            spark.conf.set(name, value)
+        return spark
+
+    def _load(self, spark: Any, folder: Path) -> Any:
+        if not self.path:
+            return spark.table(table_name(str(self.table)).sql("spark"))
+        path = self.path
+        if "://" not in path:
+            path = f"file://{(folder / os.path.expanduser(path)).absolute()}"
+        return spark.read.format(self.format).option("mergeSchema", "true").load(path)
+
+
+def _guarded(work: Callable[[], T], doing: str, advice: str) -> T:
+    try:
+        return work()
+    except Exception as error:  # from Spark, Py4J or the socket between them, and may quote cells
+        cause = getattr(error, "getCondition", lambda: None)() or type(error).__name__
+    raise DataError(f"Spark could not {doing} ({cause}). {advice}")
