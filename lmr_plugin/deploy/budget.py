@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
@@ -26,7 +27,10 @@ def epsilon_of(rho: float, delta: float) -> float:
     costing_d_in = dp.m.make_user_measurement(
         *space, dp.zero_concentrated_divergence(), lambda _: None, lambda d_in: d_in
     )
-    return float(dp.c.make_zCDP_to_approxDP(costing_d_in).map(rho).epsilon(delta))
+    try:
+        return float(dp.c.make_zCDP_to_approxDP(costing_d_in).map(rho).epsilon(delta))
+    except dp.OpenDPException:  # it overflows at a large ρ: Bun and Steinke (2016), Proposition 1.3
+        return (rho + 2 * math.sqrt(rho * -math.log(delta))) * (1 + 1e-12)
 
 
 @lru_cache(maxsize=256)

@@ -79,4 +79,5 @@ class Statistic:
 
     def std_error(self, scale: float) -> float:
         """The largest standard error, in the table's units. For a mean, times the cell's rows."""
-        return self.mechanism.std_error(self.query, scale) * Units.of(self.query).size
+        error = self.mechanism.std_error(self.query, scale) * Units.of(self.query).size
+        return error * math.sqrt(2) if self.query.measure == "mean" else error  # a mean at a bound

@@ -12,26 +12,37 @@ from ...noise.family import Array, Guarantee
 FALSE_ALARM = 1e-12  # for each comparison
 
 
-def accuracy(without: Array, with_person: Array) -> tuple[float, float, float]:
-    """How often a linear test names the right input, with Clopper–Pearson bounds.
+def _rate(hits: Array) -> tuple[float, float, float]:
+    """A rate with its Clopper–Pearson bounds, which also hold for a mix of two rates."""
+    bounds = stats.binomtest(int(hits.sum()), len(hits)).proportion_ci(1 - 2 * FALSE_ALARM)
+    return float(hits.mean()), float(bounds.low), float(bounds.high)
 
-    It is fitted to the first third of the trials and scored on the rest. The bounds hold for
-    trials with two rates of success too (Hoeffding, 1956).
-    """
-    fitted = len(without) // 3
-    both = np.vstack((without[:fitted], with_person[:fitted]))
-    low, middle, high = np.quantile(both, [0.02, 0.5, 0.98], axis=0)  # to tame heavy tails
-    spread = np.where(high > low, high - low, 1)
-    one, other = ((np.clip(side, low, high) - middle) / spread for side in (without, with_person))
-    pooled = np.atleast_2d(np.cov(one[:fitted].T) + np.cov(other[:fitted].T))
-    gap = other[:fitted].mean(axis=0) - one[:fitted].mean(axis=0)
-    weights = np.linalg.solve(pooled + 1e-6 * np.eye(len(gap)), gap)
-    one, other = one @ weights, other @ weights
-    cut = (np.median(one[:fitted]) + np.median(other[:fitted])) / 2
-    right = int(np.sum(one[fitted:] <= cut) + np.sum(other[fitted:] > cut))
-    guesses = 2 * (len(one) - fitted)
-    bounds = stats.binomtest(right, guesses).proportion_ci(1 - 2 * FALSE_ALARM)
-    return right / guesses, float(bounds.low), float(bounds.high)
+
+class LinearTest:
+    """A score that is high where the person is in. A third of the trials fit it; the rest judge."""
+
+    def __init__(self, without: Array, with_person: Array) -> None:
+        fitted = len(without) // 3
+        both = np.vstack((without[:fitted], with_person[:fitted]))
+        low, middle, high = np.quantile(both, [0.02, 0.5, 0.98], axis=0)  # to tame heavy tails
+        spread = np.where(high > low, high - low, 1)
+        one, other = ((np.clip(x, low, high) - middle) / spread for x in (without, with_person))
+        pooled = np.atleast_2d(np.cov(one[:fitted].T) + np.cov(other[:fitted].T))
+        gap = other[:fitted].mean(axis=0) - one[:fitted].mean(axis=0)
+        weights = np.linalg.solve(pooled + 1e-6 * np.eye(len(gap)), gap)
+        self._fitted = one[:fitted] @ weights, other[:fitted] @ weights
+        self._without, self._with = one[fitted:] @ weights, other[fitted:] @ weights
+
+    def accuracy(self) -> tuple[float, float, float]:
+        """How often it names the right input, with confidence bounds."""
+        cut = np.mean([np.median(scores) for scores in self._fitted])
+        return _rate(np.concatenate((self._without <= cut, self._with > cut)))
+
+    def epsilon(self, delta: float) -> float:
+        """A lower confidence bound on ε, from high scores, where pure DP is at its tightest."""
+        cut = np.quantile(self._fitted[1], 0.6)
+        hits = _rate(self._with >= cut)[1] - delta
+        return math.log(max(hits / _rate(self._without >= cut)[2], 1))
 
 
 def people_to_test(guarantee: Guarantee, loss: float) -> int:
@@ -40,15 +51,19 @@ def people_to_test(guarantee: Guarantee, loss: float) -> int:
     return min(max(round(wanted), 1), 100_000)
 
 
-def allowed_accuracy(guarantee: Guarantee, loss: float, delta: float, people: int) -> float:
-    """The best that any test can do on inputs `people` apart, by group privacy.
+def for_group(guarantee: Guarantee, loss: float, delta: float, people: int) -> tuple[float, float]:
+    """Group privacy. The factor exp(people·ε) on δ is under 5 for `people_to_test`."""
+    return loss * people ** (2 if guarantee == "rho" else 1), delta * people * 5
+
+
+def allowed_accuracy(guarantee: Guarantee, loss: float, delta: float) -> float:
+    """The best that any test can do.
 
     Under zCDP, the KL divergence of a test's verdicts is at most ρ in each direction.
     """
     if guarantee == "epsilon":
-        best = float(special.expit(people * loss))
+        best = float(special.expit(loss))
     else:
-        rho = people**2 * loss
-        odds = optimize.brentq(lambda x: x * math.tanh(x / 2) - rho, 0, rho + 2)
+        odds = optimize.brentq(lambda x: x * math.tanh(x / 2) - loss, 0, loss + 2)
         best = float(special.expit(odds))
-    return min(best + 5 * people * delta, 1.0)  # `people_to_test` keeps exp(people·ε) under 5
+    return min(best + delta, 1.0)

@@ -32,11 +32,16 @@ def audit_statistic(config: Config, statistic: Statistic, trials: int) -> Iterat
         loss, delta = test.statistic.price(release.level.scale, release.level.delta, guarantee)
         people = attack.people_to_test(guarantee, loss)
         with_person = [np.nan_to_num(shown) for shown in test.run(rows + people * test.person)]
-        allowed = attack.allowed_accuracy(guarantee, loss, delta, people)
+        loss, delta = attack.for_group(guarantee, loss, delta, people)
+        allowed = attack.allowed_accuracy(guarantee, loss, delta)
         for first in dict.fromkeys((best, 0)):
             members = slice(first, best + 1)
-            accuracy = attack.accuracy(np.hstack(without[members]), np.hstack(with_person[members]))
-            faults = ["too little noise"] if accuracy[1] > allowed else []
+            guess = attack.LinearTest(np.hstack(without[members]), np.hstack(with_person[members]))
+            accuracy, faults = guess.accuracy(), []
+            if accuracy[1] > allowed:
+                faults.append("too little noise")
+            elif guarantee == "epsilon" and (seen := guess.epsilon(delta)) > loss:
+                faults.append(f"too little noise: ε is at least {seen / loss:.2f} times its claim")
             if first < best and _adds_information(without[members], with_person[members]):
                 faults.append(f"learns more than {release.tier} alone")
             deltas = sum(level.delta for level in {r.level for r in releases[members]})

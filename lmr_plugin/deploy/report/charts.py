@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ...noise.family import Array
+from ..wording import cost_figure
 
 MOST_LABELLED = 40
 MOST_SERIES = 6
@@ -114,7 +115,11 @@ def along(cells: Cells, columns: Sequence[str], quantity: str) -> str:
 
 
 def accuracy(
-    budgets: Sequence[float], errors: Sequence[float], tiers: Sequence[str], unit: str
+    budgets: Sequence[float],
+    errors: Sequence[float],
+    tiers: Sequence[str],
+    unit: str,
+    quantity: str,
 ) -> str:
     """One statistic's standard error at each tier's budget."""
     with _figure(2.1) as (figure, axes):
@@ -122,7 +127,7 @@ def accuracy(
         axes.plot(budgets, errors, "o-", markersize=4, color=COLOURS[0])
         for point in zip(budgets, errors, tiers, strict=True) if len(tiers) <= 8 else ():
             axes.annotate(_label([point[2]], 14), point[:2], (4, 4), textcoords="offset points")
-        axes.set(xscale="log", xlabel=f"tier's budget ({unit})", ylabel="standard error")
+        axes.set(xscale="log", xlabel=f"tier's budget ({unit})", ylabel=quantity)
         axes.set(xlim=(min(budgets) / 1.5, max(budgets) * 3), ylim=(0, max(errors) * 1.25 or 1))
         axes.xaxis.set_major_formatter(_PLAIN)
         axes.xaxis.set_minor_formatter("")
@@ -143,7 +148,7 @@ def collusion(
             (0.2, others, COLOURS[1], "with independent releases"),
         ):
             bars = axes.barh(rows + shift, costs, 0.38, color=colour, label=name)
-            axes.bar_label(bars, fmt="%.3g", padding=3)
+            axes.bar_label(bars, fmt=cost_figure, padding=3)
         axes.set_yticks(rows, [_label([t]) + " + all below" * (n > 0) for n, t in enumerate(tiers)])
         axes.set(ylim=(len(rows) - 0.4, -0.6), xlabel=f"privacy loss ({unit})")
         axes.grid(False, axis="y")

@@ -25,8 +25,6 @@ def _render(template: str, **values: Any) -> str:
         loader=jinja2.PackageLoader(__package__ or ""),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
     )
     return environment.get_template(template).render(wording=wording, **values)
 
@@ -106,6 +104,7 @@ def operator_page(plan: Plan) -> str:
                 [table["std_error"] for table in finite],
                 [table["tier"] for table in finite],
                 "ρ" if budgets[0].kind == "rho" else "ε",
+                "standard error" + " × n" * (shown["statistics"][name]["measure"] == "mean"),
             )
     values = {"collusion": collusion, "statistics": statistics, "accuracy": accuracy}
     return _render("operator.html", plan=shown, **values)
