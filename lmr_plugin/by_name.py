@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import os
-from pathlib import Path
 from typing import Any
 
 import opendp.prelude as dp
 
-from .errors import ArgumentError
 from .ladders import opening
+from .ladders.base import check_path
 from .ladders.dense import DenseLadder
 from .ladders.store import FileStore
 from .measurements.chaining import twin
@@ -34,9 +33,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     Each record's checksum is tested whenever it is read. A ladder of up to 32 rungs is also
     checked whole here.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise ArgumentError("path must be a str or a pathlib.Path")
-    store = FileStore(Path(path))
+    store = FileStore(check_path(path))
     with store.transaction():
         ladder = opening.in_store(store, find_family)
         if len(ladder.scales) <= MOST_RUNGS_CHECKED_ON_LOAD:

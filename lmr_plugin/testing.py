@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from scipy import stats
@@ -29,7 +29,8 @@ def check_family(
     use ranks, so they suit any distribution. The privacy map is left to `lmr-deploy audit`.
     """
     family = find_family(noise)
-    ordered = sorted({check_scale(family, scale) for scale in scales})
+    given = scales if isinstance(scales, Iterable) else ()
+    ordered = sorted({check_scale(family, scale) for scale in given})
     if len(ordered) != 3:
         raise ArgumentError("scales must be three different numbers")
     draws = check_whole("draws", draws, 50_000, 10_000_000)

@@ -23,6 +23,13 @@ Family = TypeVar("Family", bound=NoiseFamily)
 Header = dict[str, Any]
 
 
+def check_path(path: object) -> Path:
+    text = os.fspath(path) if isinstance(path, str | os.PathLike) else None
+    if not isinstance(text, str) or "\0" in text:
+        raise ArgumentError("path must be a str or a pathlib.Path, with no null character")
+    return Path(text)
+
+
 class Ladder(Generic[Family]):
     """One statistic at many noise scales. Measurements, `open_ladder` and `load` make them."""
 
@@ -105,12 +112,11 @@ class Ladder(Generic[Family]):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Move this ladder into a new file. Each rung is then committed before it is returned."""
-        if not isinstance(path, str | os.PathLike):
-            raise ArgumentError("path must be a str or a pathlib.Path")
+        path = check_path(path)
         with self._transaction():
             self._unsaved()
             try:
-                file = FileStore.create(Path(path))
+                file = FileStore.create(path)
             except FileExistsError:
                 raise RefusedError(
                     f"{path} exists, and a ladder is never saved over a file. "
@@ -141,6 +147,11 @@ class Ladder(Generic[Family]):
             for name, record in self._unsaved().records.items():
                 store.put(name, record)
         self._store = store
+
+    @property
+    def __opendp_dict__(self) -> NoReturn:
+        """Read-only, or OpenDP would pin here the call that made this ladder: the raw data."""
+        raise AttributeError("__opendp_dict__")
 
     def __reduce_ex__(self, protocol: object) -> NoReturn:
         raise RefusedError(

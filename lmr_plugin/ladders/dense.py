@@ -10,6 +10,7 @@ from ..noise import grid, randomness
 from ..noise.family import Array, NoiseFamily
 from .base import Header, Ladder
 from .rungs import Rung, zeros
+from .sealing import reanchor
 
 
 class DenseLadder(Ladder[NoiseFamily]):
@@ -61,30 +62,15 @@ class DenseLadder(Ladder[NoiseFamily]):
                 return self
             anchor, base = self._anchor(header)
             rungs, released = self._rungs, self._rungs.scales.tolist()
-            top = rungs.reach(scale, base)
-            if self._family.integer:
-                sealed = grid.saturating_add(anchor, top)
-
-                def rebased(rung: Array) -> Array:
-                    return np.asarray(rung - (sealed - anchor))
-            else:
-                # Everything kept is a function of anchor + rung rounded down to a fine grid. The
-                # bits below it would betray the old anchor, and no release depends on them.
-                unit = grid.spacing(scale, grid.ANCHOR_BITS)
-                whole, part = grid.add_in_parts(anchor, top, unit, 0.0)
-                sealed = whole + part + 0.0
-
-                def rebased(rung: Array) -> Array:
-                    part = grid.add_in_parts(anchor, rung, unit, 0.0)[1]
-                    return np.asarray((whole - sealed) + part + 0.0)
-
-            rest = rebased(top)
+            sealed, rest, rebase = reanchor(anchor, (scale, rungs.reach(scale, base)))
+            finer = rest
             for kept in rungs.scales.tolist():
                 if kept >= scale and kept in released:
-                    rungs[kept] = rebased(rungs[kept])
+                    finer = rungs[kept] = rebase((kept, rungs[kept]), finer)
                 else:
                     del rungs[kept]
             self._store.put("anchor", sealed)
             self._store.put("rest", rest if rest.any() else rest[:0].copy())
             self._store.put_json("header", header | {"ceiling": scale})
+            self._store.scrub()
         return self

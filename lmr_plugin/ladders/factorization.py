@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 from ..errors import ArgumentError
-from ..noise.family import check_whole
+from ..noise.family import check_choice, check_whole
 from .factors.base import Factors
 from .factors.matrices import Matrices, as_matrix
 from .factors.square_root import SquareRoot
@@ -39,9 +39,7 @@ class Factorization:
         Either way, each tier is as accurate as a lone release and a coalition pays only for its
         best-cleared member. If lossless, that member's release also holds all the others tell.
         """
-        if noise not in ("gaussian", "laplace"):
-            raise ArgumentError('noise must be "gaussian" or "laplace"')
-        return self._factors(noise).lossless()
+        return self._factors(check_choice("noise", noise, "gaussian", "laplace")).lossless()
 
 
 class _Windows(Factorization):

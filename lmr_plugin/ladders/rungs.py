@@ -26,6 +26,7 @@ def draw_rung(family: NoiseFamily, finer: Rung, scale: float, coarser: Rung | No
             return
         end = coarser[1][block]
         gap = end - start
+        gap.flags.writeable = False  # a family that scaled it in place would seem to take it all
         part = _checked(family, family.split(rng, fine, scale, coarser[0], gap), out)
         np.add(start, part, out=out)
         # start + (end − start) can miss end by a bit, and later splits must see a gap of 0.

@@ -24,8 +24,18 @@ FORMAT_VERSION = 1
 LOCK_WAIT_SECONDS = 3600
 _ARRAY_KINDS = {"f": "<f8", "i": "<i8"}
 _RESTORE = "Restore it from a backup; starting afresh would spend the budget again"
+_CREATE_TABLE = (
+    "CREATE TABLE records (name TEXT PRIMARY KEY, kind TEXT NOT NULL,"
+    " sha256 BLOB NOT NULL, body BLOB NOT NULL)"
+)
 
 Record = Array | bytes
+
+# SQLite keeps its locks in memory too, so a child forked amid a transaction would wait for ever.
+_in_use: list[Path] = []
+_in_use_at_fork: set[Path] = set()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: _in_use_at_fork.update(_in_use))
 
 
 class Store(ABC):
@@ -44,6 +54,10 @@ class Store(ABC):
 
     @abstractmethod
     def delete(self, name: str) -> None: ...
+
+    @abstractmethod
+    def scrub(self) -> None:
+        """Leave no trace of the records that were replaced or deleted."""
 
     def get_json(self, name: str) -> Any:
         return json.loads(self.get(name))
@@ -89,6 +103,9 @@ class MemoryStore(Store):
         self.check_owner()
         del self.records[name]
 
+    def scrub(self) -> None:
+        """Nothing refers to them any more. Python cannot wipe memory that it has freed."""
+
 
 class FileStore(Store):
     """Records in SQLite, each under a checksum that is tested whenever it is read.
@@ -109,10 +126,7 @@ class FileStore(Store):
             with store._connect() as connection:
                 connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
                 connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-                connection.execute(
-                    "CREATE TABLE records (name TEXT PRIMARY KEY, kind TEXT NOT NULL,"
-                    " sha256 BLOB NOT NULL, body BLOB NOT NULL)"
-                )
+                connection.execute(_CREATE_TABLE)
         except BaseException:
             path.unlink()
             raise
@@ -120,8 +134,9 @@ class FileStore(Store):
 
     @contextlib.contextmanager
     def _connect(self) -> Iterator[sqlite3.Connection]:
-        if not self.path.is_file():
+        if not os.path.isfile(self.path):
             raise StoreError(f"there is no file at {self.path}. Check the path, or restore it")
+        _in_use.append(self.path)
         try:
             uri = f"{self.path.as_uri()}?mode=rw"
             connection = sqlite3.connect(uri, LOCK_WAIT_SECONDS, uri=True, isolation_level=None)
@@ -141,9 +156,16 @@ class FileStore(Store):
             raise self.damaged("SQLite cannot read it") from None
         except UnicodeDecodeError:
             raise self.damaged("SQLite cannot read it") from None
+        finally:
+            _in_use.remove(self.path)
 
     @contextlib.contextmanager
     def transaction(self) -> Iterator[None]:
+        if self.path in _in_use_at_fork:
+            raise RefusedError(
+                f"this process was forked while {self.path} was in use, and cannot take its lock. "
+                'Start processes with the "spawn" method, or before any thread uses the file'
+            )
         if getattr(self._local, "connection", None) is not None:
             yield
             return
@@ -209,6 +231,13 @@ class FileStore(Store):
     def delete(self, name: str) -> None:
         self._execute("DELETE FROM records WHERE name = ?", name)
 
+    def scrub(self) -> None:
+        """Copy the table. SQLite wipes the pages it frees, but not rows it has moved in a page."""
+        self._execute("ALTER TABLE records RENAME TO stale")
+        self._execute(_CREATE_TABLE)
+        self._execute("INSERT INTO records SELECT * FROM stale")
+        self._execute("DROP TABLE stale")
+
 
 class Section(Store):
     """The records of another store whose names start with `prefix`."""
@@ -227,6 +256,9 @@ class Section(Store):
 
     def delete(self, name: str) -> None:
         self._store.delete(self._prefix + name)
+
+    def scrub(self) -> None:
+        self._store.scrub()
 
 
 _OUTSIDE_FAULTS = {"BUSY", "CANTOPEN", "FULL", "IOERR", "NOMEM", "PERM", "READONLY", "TOOBIG"}

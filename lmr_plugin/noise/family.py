@@ -111,6 +111,13 @@ def check_whole(name: str, value: object, low: int, high: int) -> int:
     return int(value)  # type: ignore[call-overload,no-any-return]
 
 
+def check_choice(name: str, value: object, *choices: str) -> str:
+    """`value`, if it is one of the `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise ArgumentError(f"{name} must be " + " or ".join(f'"{choice}"' for choice in choices))
+    return value
+
+
 def check_scale(family: NoiseFamily, scale: object) -> float:
     """`scale` as a float, if `family` can be sampled there."""
     largest = LARGEST_INTEGER_SCALE if family.integer else LARGEST_SCALE

@@ -60,7 +60,7 @@ class Factors(ABC):
 
     @abstractmethod
     def stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
-        """The parameters and arrays from which `load_factors` builds this again."""
+        """The parameters and arrays from which a saved ladder builds this again."""
 
     def encode(self, values: Array) -> tuple[Array, int]:
         """R·`values` for finite floats, with no rounding: Python integers and a power of two."""
