@@ -11,6 +11,9 @@ from scipy import special
 from .family import Array, NoiseFamily
 
 NORMAL_FROM = 1e6  # scipy's Poisson tails lose digits beyond this, where the normal ones fit
+# numpy gets each count's probability wrong by about rate·log(rate)·2⁻⁵³, independently of the next
+# count's. At large rates that is more than the privacy loss, and adding two draws evens it out.
+HALVES_FROM = 1e6
 
 
 class Poisson(NoiseFamily):
@@ -20,7 +23,10 @@ class Poisson(NoiseFamily):
     integer = True
 
     def step(self, rng: np.random.Generator, fine: float, coarse: float, size: int) -> Array:
-        return rng.poisson(coarse - fine, size)
+        rate = coarse - fine
+        if rate <= HALVES_FROM:
+            return rng.poisson(rate, size)
+        return np.asarray(rng.poisson(rate / 2, size) + rng.poisson(rate / 2, size))
 
     def split(
         self, rng: np.random.Generator, fine: float, mid: float, coarse: float, gap: Array

@@ -16,10 +16,13 @@ def float_up(exact: Fraction | int) -> float:
 
 
 def root_up(exact: Fraction | int, power: int = 2) -> float:
-    """A float within a few units of the last place of the root, and never under it."""
+    """A float that is never under the root. For a square root, it is the least such float."""
     root = float(float_up(exact) ** (1 / power))
     while math.isfinite(root) and Fraction(root) ** power < exact:
         root = math.nextafter(root, math.inf)
+    for _ in range(2):  # the first guess may be a last place too high
+        if 0 < root < math.inf and Fraction(lower := math.nextafter(root, 0)) ** power >= exact:
+            root = lower
     return root
 
 
