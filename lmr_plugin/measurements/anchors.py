@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
@@ -10,18 +9,15 @@ from typing import Any
 import numpy as np
 import opendp.prelude as dp
 
-from ..errors import ArgumentError
 from ..ladders.dense import DenseLadder
 from ..noise import grid
-from ..noise.family import Array, NoiseFamily, check_scale
+from ..noise.family import Array, NoiseFamily, check_choice, check_scale
 from ..noise.upward import float_up
 from .spaces import Numbers, exact_distance, measure_of, numbers
 
 
 def is_fast(sampler: object) -> bool:
-    if sampler not in ("opendp", "fast"):
-        raise ArgumentError('sampler must be "opendp" or "fast"')
-    return sampler == "fast"
+    return check_choice("sampler", sampler, "opendp", "fast") == "fast"
 
 
 def opendp_noise(family: NoiseFamily, scale: float, *, integer: bool) -> dp.Measurement:
@@ -39,24 +35,21 @@ def draw(noise: dp.Measurement, values: Array) -> Array:
 
 
 def loss(family: NoiseFamily, sensitivity: Fraction, scale: float) -> float:
-    """OpenDP's price for Gaussian or Laplace noise at `scale`."""
-    distance = float_up(sensitivity)
-    if distance == math.inf:
-        return math.inf
-    return float(opendp_noise(family, scale, integer=False).map(distance))
+    """The price of Gaussian or Laplace noise at `scale`: to the last bit, OpenDP's own."""
+    ratio = sensitivity / Fraction(scale)
+    return float_up(ratio**2 / 2 if family.guarantee == "rho" else ratio)
 
 
 def sealing(
     space: Numbers, family: NoiseFamily, scale: float, *, fast: bool
 ) -> Callable[[Any], DenseLadder]:
     """The function of a dense measurement: from data to a ladder sealed at `scale`."""
-    noise = None if fast else opendp_noise(family, scale, integer=family.integer)
 
     def function(data: Any) -> DenseLadder:
         values, scalar = space.read(data, family), space.norm is None
-        if noise is None:
+        if fast:
             return DenseLadder._on(family, values, 0.0, scalar=scalar).seal(scale)
-        anchor = draw(noise, values)
+        anchor = draw(opendp_noise(family, scale, integer=family.integer), values)
         anchor = anchor if family.integer else grid.as_floats(anchor)
         return DenseLadder._on(family, anchor, scale, scalar=scalar)
 
@@ -66,7 +59,7 @@ def sealing(
 def make_dense(
     domain: dp.Domain, metric: dp.Metric, family: NoiseFamily, scale: float, sampler: str
 ) -> dp.Measurement:
-    """A sealed ladder of Gaussian or Laplace noise, priced by OpenDP's own map."""
+    """A sealed ladder of Gaussian or Laplace noise, at the price of OpenDP's own."""
     space = numbers(domain, metric, norms=(family.norm,))
     family = family.on_integers() if space.integer else family
     scale = check_scale(family, scale)

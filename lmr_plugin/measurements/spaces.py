@@ -13,7 +13,7 @@ import opendp.prelude as dp
 
 from ..errors import ArgumentError
 from ..noise import grid
-from ..noise.family import Array, NoiseFamily, TailFamily
+from ..noise.family import Array, NoiseFamily, TailFamily, check_choice
 from ..noise.gaussian import Gaussian
 from ..noise.laplace import Laplace
 from ..noise.upward import root_up
@@ -121,8 +121,7 @@ def keyed_sensitivity(d_in: tuple[int, float, float], norm: int) -> Fraction:
 
 
 def gaussian_or_laplace(noise: object) -> TailFamily:
-    if noise not in ("gaussian", "laplace"):
-        raise ArgumentError('noise must be "gaussian" or "laplace"')
+    noise = check_choice("noise", noise, "gaussian", "laplace")
     return Gaussian() if noise == "gaussian" else Laplace()
 
 
