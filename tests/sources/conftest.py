@@ -3,9 +3,9 @@ import shutil
 import uuid
 
 import pytest
+from sources.support import Engine, ask
 
 from lmr_plugin.deploy.sources.files import FileSource
-from sources.support import Engine, ask
 
 
 @pytest.fixture(scope="session")

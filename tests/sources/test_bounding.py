@@ -6,11 +6,11 @@ from decimal import Decimal
 
 import pytest
 from scipy import stats
+from sources.support import COST, REGION, cells
 
 from lmr_plugin.deploy.columns import Bins, Bounds, Private, Range
 from lmr_plugin.deploy.query import Query, Unit
 from lmr_plugin.errors import DataError
-from sources.support import COST, REGION, cells
 
 GROUP = Range("group", 0, 99)
 BY_ROWS = Unit("id", max_rows=3)

@@ -6,12 +6,12 @@ import unicodedata
 from decimal import Decimal
 
 import pytest
+from sources.support import BY_REGION, COST, REGION, assert_silent_about
 
 from lmr_plugin.deploy.columns import Bins, Dates, Private, Range, Values
 from lmr_plugin.deploy.query import Query, Survey, Unit
 from lmr_plugin.deploy.sources.text import fold
 from lmr_plugin.errors import DataError
-from sources.support import BY_REGION, COST, REGION, assert_silent_about
 
 
 def count_by(*keys):

@@ -4,11 +4,11 @@ import itertools
 from decimal import Decimal
 
 import pytest
+from sources.support import COST, YEAR, assert_silent_about
 
 from lmr_plugin.deploy.columns import Bounds, Range
 from lmr_plugin.deploy.query import Query
 from lmr_plugin.errors import DataError
-from sources.support import COST, YEAR, assert_silent_about
 
 SUM = Query("sum", of=COST)
 ROW = Range("row", 0, 99)

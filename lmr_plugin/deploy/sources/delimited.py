@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain, islice
+from typing import Any
 
 from ...errors import DataError
 from .limits import HEADER_LINES, LINE_CHARACTERS
@@ -41,10 +42,13 @@ def read_delimited(
     return separator, records(lines, header, wanted, title)
 
 
-def _reader(text: Iterable[str], separator: str, quoted: bool | None, strict: bool):  # type: ignore[no-untyped-def]
-    quoting = csv.QUOTE_NONE if quoted is False else csv.QUOTE_MINIMAL
+def _reader(text: Iterable[str], separator: str, quoted: bool | None, strict: bool) -> Any:
     return csv.reader(
-        text, delimiter=separator, quoting=quoting, skipinitialspace=separator != " ", strict=strict
+        text,
+        delimiter=separator,
+        quoting=csv.QUOTE_NONE if quoted is False else csv.QUOTE_MINIMAL,
+        skipinitialspace=separator != " ",
+        strict=strict,
     )
 
 

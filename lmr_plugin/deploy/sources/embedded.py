@@ -35,7 +35,6 @@ DUCKDB = Dialect(
     },
     lines="SELECT line, n - 1 AS place "
     "FROM UNNEST(STRING_SPLIT(a, CHR(10))) WITH ORDINALITY AS t(line, n)",
-    fence="OFFSET 0",
 )
 KINDS: dict[str, Kind] = {
     r"U?(TINYINT|SMALLINT|INTEGER)|BIGINT": "integer",

@@ -37,7 +37,6 @@ POSTGRES = Dialect(
     },
     lines="SELECT line, n - 1 AS place "
     "FROM UNNEST(STRING_TO_ARRAY(a, CHR(10))) WITH ORDINALITY AS t(line, n)",
-    fence="OFFSET 0",
 )
 KINDS: dict[str, Kind] = {
     "smallint|integer|bigint": "integer",
@@ -54,7 +53,7 @@ SETTINGS = (
     "SET DateStyle = 'ISO'",
     "SET extra_float_digits = 1",
     "SET jit = off",
-    "SET enable_nestloop = off",  # row estimates behind a fence are poor, and key lists can be long
+    "SET enable_nestloop = off",  # row estimates here are poor, and key lists can be long
     "BEGIN",  # one transaction, so that every statistic sees the same rows
 )
 ADVICE = {

@@ -61,7 +61,9 @@ def read_rows(sql: Statement, query: Query, spelling: Spelling) -> list[str]:
     """Reduce each row to `invalid`, `person`, `amount`, `clamped` and keys, and name the keys."""
     cells = [read(sql, key, spelling) for key in query.by]
     values = {
-        f"k{i}": cell.value if isinstance(key, Private) else f"CAST({cell.value} AS BIGINT)"
+        f"k{i}": cell.value
+        if isinstance(key, Private)
+        else sql.let(f"CAST({cell.value} AS BIGINT)")
         for i, (key, cell) in enumerate(zip(query.by, cells, strict=True))
     }
     keys = list(values)
@@ -69,12 +71,12 @@ def read_rows(sql: Statement, query: Query, spelling: Spelling) -> list[str]:
     values |= {"amount": "0", "clamped": "FALSE"}
     if of := query.of:
         cells.append(cell := read(sql, of, spelling))
-        values["amount"] = fixed_point(cell.value, of)
+        values["amount"] = sql.let(fixed_point(cell.value, of))
         values["clamped"] = f"{cell.value} NOT BETWEEN {double(of.low)} AND {double(of.high)}"
     faults = [f"({fault.found})" for cell in cells for fault in cell.faults if fault.invalid]
     values["invalid"] = " OR ".join(["broken", *faults])
     named = ", ".join(f"{value} AS {name}" for name, value in values.items())
-    sql.step(f"SELECT {named} FROM {sql.last} {sql.dialect.fence}")
+    sql.step(f"SELECT {named} FROM {sql.last}")
     return keys
 
 

@@ -40,7 +40,7 @@ SPARK = Dialect(
         "exact_sum": "SUM(CAST(a AS DECIMAL(38, 0)))",
     },
     lines="SELECT POSEXPLODE(SPLIT(a, CHR(10))) AS (place, line)",
-    fence="WHERE SPARK_PARTITION_ID() >= 0",
+    once="SELECT *, CASE WHEN SPARK_PARTITION_ID() >= 0 THEN {value} END AS {name} FROM {rows}",
     reruns=True,
 )
 KINDS: dict[str, Kind] = {

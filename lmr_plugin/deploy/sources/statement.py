@@ -36,8 +36,8 @@ class Dialect:
     macros: Mapping[str, str]
     lines: str
     """A query for the lines of the text `a`, as `line` and `place` (from 0)."""
-    fence: str
-    """Ends a subquery so that its expressions are not copied into every place that uses them."""
+    once: str = "SELECT *, {value} AS {name} FROM {rows} OFFSET 0"
+    """Adds a value that the optimiser cannot copy into each use, which would grow exponentially."""
     reruns: bool = False
     """Whether parts of a query may be run again, and the results of two runs mixed."""
 
@@ -92,7 +92,7 @@ class Statement:
     def let(self, value: str) -> str:
         """Compute `value` once for each row, and return its name."""
         name = f"v{len(self._steps)}"
-        self.step(f"SELECT *, {value} AS {name} FROM {self.last} {self.dialect.fence}")
+        self.step(self.dialect.once.format(value=value, name=name, rows=self.last))
         return name
 
     def look_up(self, value: str, keys: Sequence[str], read_key: str = "line") -> str:

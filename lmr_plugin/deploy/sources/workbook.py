@@ -20,11 +20,14 @@ def read_workbook(
     """Numbers are written with the decimal `mark` that text is read with."""
     openpyxl = driver("openpyxl", "xlsx")
     try:
-        with warnings.catch_warnings(action="ignore"), path.open("rb") as file:  # they quote cells
-            with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
-                lines = _lines(_choose(book.worksheets, sheet, title), mark)
-                _, header = find_header(lines, wanted, title)
-                yield from records(lines, header, wanted, title, ragged=True)
+        with (
+            warnings.catch_warnings(action="ignore"),  # they quote cells
+            path.open("rb") as file,
+            closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book,
+        ):
+            lines = _lines(_choose(book.worksheets, sheet, title), mark)
+            _, header = find_header(lines, wanted, title)
+            yield from records(lines, header, wanted, title, ragged=True)
         return
     except DataError:
         raise
