@@ -47,13 +47,13 @@ class LinearTest:
 
 def people_to_test(guarantee: Guarantee, loss: float) -> int:
     """How many people the inputs should differ by, for a fault to show in few trials."""
-    wanted = math.sqrt(0.5 / loss) if guarantee == "rho" else 1 / loss
+    wanted = math.sqrt(0.5 / loss) if guarantee == "rho" else 2 / loss
     return min(max(round(wanted), 1), 100_000)
 
 
 def for_group(guarantee: Guarantee, loss: float, delta: float, people: int) -> tuple[float, float]:
-    """Group privacy. The factor exp(people·ε) on δ is under 5 for `people_to_test`."""
-    return loss * people ** (2 if guarantee == "rho" else 1), delta * people * 5
+    """Group privacy. The factor exp(people·ε) on δ is under 20 for `people_to_test`."""
+    return loss * people ** (2 if guarantee == "rho" else 1), delta * people * 20
 
 
 def allowed_accuracy(guarantee: Guarantee, loss: float, delta: float) -> float:
