@@ -1,0 +1,89 @@
+"""Every example in the README and the manual runs, and every link leads somewhere."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+from deploy.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r'^```(\w*)(?: title="(.+)")?\n((?s:.*?))^```$', re.MULTILINE)
+
+# The plugins that a page defines but does not install, put to work.
+AFTER = {
+    "plugins.md": """
+import sys, pathlib
+from click.testing import CliRunner
+from lmr_plugin import plugins
+from lmr_plugin.deploy.cli.main import main
+plugins.manager().register(sys.modules[__name__])
+pathlib.Path("own.yaml").write_text('''
+{version: 1, name: own, snapshot: a, source: {engine: headcount, people: 42},
+ tiers: {t: {rho: 1e6}}, statistics: {n: {measure: count, mechanism: quick_gaussian, share: 1}}}''')
+for command in "check", "apply":
+    result = CliRunner().invoke(main, [command, "own.yaml"])
+    assert result.exit_code == 0, result.output
+assert "\\n42," in pathlib.Path("releases/t/a/n.csv").read_text()
+"""
+}
+
+
+def merged(config, block):
+    base, change = (yaml.load(text, yaml.BaseLoader) for text in (config, block))
+    for key, value in change.items():
+        base[key] = base[key] | value if key in ("tiers", "columns", "statistics") else value
+    return yaml.safe_dump(base)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run(page, tmp_path):
+    made = shutil.ignore_patterns(".lmr", "releases")
+    config = shutil.copytree(ROOT / "configs", tmp_path / "configs", ignore=made) / "org.yaml"
+    original, program, installed = config.read_text(), "", str(tmp_path / "installed")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | {"PATH": path, "PYTHONPATH": installed, "PIP_TARGET": installed}
+
+    def execute(*command):
+        ended = subprocess.run(
+            command, cwd=tmp_path, env=environment, stdin=subprocess.DEVNULL, capture_output=True
+        )
+        assert ended.returncode == 0, (ended.stdout + ended.stderr).decode()[-3000:]
+
+    blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
+    story = any(language == "sh" for language, _, _ in blocks)
+    for language, title, text in blocks:
+        if title:
+            (tmp_path / title).parent.mkdir(exist_ok=True)
+            (tmp_path / title).write_text(text)
+        elif language == "python":
+            program += text
+        elif language == "sh":
+            execute("sh", "-ec", text)
+        elif language == "yaml":
+            config.write_text(merged(config.read_text() if story else original, text))
+            execute("lmr-deploy", "plan", config)
+        elif language == "bash":  # run by .ci/run, or a benchmark
+            assert all(
+                re.search("pip install|tests/benchmarks", line) for line in text.splitlines()
+            )
+        else:
+            assert language == "text"
+    if program:
+        (tmp_path / "example.py").write_text(program + AFTER.get(page.name, ""), encoding="utf-8")
+        execute(sys.executable, "example.py")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    text = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    for file, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / file if file else page
+        assert target.is_file(), file
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.+)", target.read_text(encoding="utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]

@@ -1,0 +1,72 @@
+"""The package as a whole: its layers, and its wheel."""
+
+import ast
+import graphlib
+import importlib.util
+import os
+import subprocess
+import sys
+
+from deploy.support import ROOT, Site
+
+LAYERS = [
+    {"errors"},
+    {"noise"},
+    {"ladders"},
+    {"measurements"},
+    {"hookspecs", "plugins", "builtin", "by_name", "testing", "_api", "__init__"},
+    {"deploy"},
+]
+
+
+def imports():
+    """For each of our modules, the modules that it imports."""
+    paths = {
+        ".".join(p.relative_to(ROOT).with_suffix("").parts): p
+        for p in ROOT.glob("lmr_plugin/**/*.py")
+    }
+    graph = {module: set() for module in paths}
+    for module, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                graph[module] |= {name.name for name in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                relative = "." * node.level + (node.module or "")
+                base = importlib.util.resolve_name(relative, module.rpartition(".")[0])
+                graph[module] |= {base, *(f"{base}.{name.name}" for name in node.names)}
+    return graph
+
+
+def test_imports_run_one_way():
+    def layer(module):
+        return next(n for n, parts in enumerate(LAYERS) if module.split(".")[1] in parts)
+
+    graph = imports()
+    for module, used in graph.items():
+        assert all(layer(other) <= layer(module) for other in used & set(graph)), module
+    graphlib.TopologicalSorter(graph).prepare()  # raises on a cycle
+
+
+def test_private_parts_of_opendp_are_used_in_one_place():
+    users = [
+        m
+        for m, used in imports().items()
+        if any(u.startswith("opendp") and "._" in u for u in used)
+    ]
+    assert users == ["lmr_plugin.measurements.chaining"]
+
+
+def test_the_wheel_works_outside_the_checkout(tmp_path):
+    installed = tmp_path / "installed"
+    pip = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation"]
+    subprocess.run([*pip, "--target", installed, ROOT], check=True, capture_output=True)
+    assert (installed / "lmr_plugin/py.typed").exists()
+    where = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(installed)}, "text": True}
+    found = subprocess.check_output(
+        [sys.executable, "-c", "import lmr_plugin as l; print(l)"], **where
+    )
+    assert str(installed) in found
+    config = Site(tmp_path).save()
+    for arguments in (["init", "new.yaml"], ["apply", config, "--yes"], ["report", config]):
+        subprocess.check_output([sys.executable, installed / "bin/lmr-deploy", *arguments], **where)
+    assert (tmp_path / "releases/public/q1/people.csv").exists()
