@@ -44,6 +44,8 @@ KINDS: dict[str, Kind] = {
     r"DATE|TIMESTAMP[A-Z_ ]*": "date",
     r"VARCHAR|UUID|BLOB|TIME": "text",
 }
+# This rewrite of ROW_NUMBER takes four times the memory of a sort, and runs out where a sort spills.
+HEAP_FOR_EACH_PERSON = "top_n_window_elimination"
 ADVICE = {
     "OutOfMemoryException": "Raise `memory` under `source`, or free space in the temporary folder.",
     "IOException": "Check that the files are readable, and that the temporary folder has space.",
@@ -72,6 +74,8 @@ def connect(scratch: Path, memory: str | None, title: str) -> Iterator[Run]:
             raise DataError(f"DuckDB could not read {title} ({cause}). {advice}")
 
         run("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+        if (HEAP_FOR_EACH_PERSON,) in run("SELECT name FROM duckdb_optimizers()"):
+            run(f"SET disabled_optimizers = '{HEAP_FOR_EACH_PERSON}'")
         yield run
 
 
