@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import yaml
 
 from ...errors import ConfigError
+from ..sources.decoding import encoding_of
 
 MOST_BYTES = 1 << 20
 MOST_NODES = 100_000  # counting an alias as all that it stands for
@@ -33,15 +33,8 @@ def read_text(path: Path, most_bytes: int) -> str:
         raise ConfigError(f"{path}: {getattr(error, 'strerror', error)}. Check the path") from None
     if len(raw) > most_bytes:
         raise ConfigError(f"{path}: the file is over the limit of {most_bytes >> 20} MiB")
-    encoding = "utf-8-sig"
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:
-        return raw.decode(encoding).rstrip("\x1a")
+        return raw.decode(encoding_of(raw)).rstrip("\x1a")
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise ConfigError(f"{path}:{line}: this is not Unicode text. Save it as UTF-8") from None

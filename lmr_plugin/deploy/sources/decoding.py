@@ -31,7 +31,7 @@ def text_lines(path: Path, encoding: str | None, title: str) -> Generator[str, N
             data.seek(0)
             if start.startswith(NOT_TEXT):
                 raise DataError(f"{title} is not a text file. Set `format`, or save it as CSV.")
-            encoding = _marked(start) or encoding or _unmarked(start)
+            encoding = encoding_of(start, encoding)
             errors = "surrogateescape" if encoding in ("utf-8", "utf-8-sig") else "strict"
             with io.TextIOWrapper(data, encoding, errors) as text:
                 for number, line in enumerate(iter(lambda: text.readline(LINE_CHARACTERS + 1), "")):
@@ -41,7 +41,7 @@ def text_lines(path: Path, encoding: str | None, title: str) -> Generator[str, N
                             "long, which is the limit. Export only the columns that are needed."
                         )
                     if line != "\x1a":  # the end-of-file mark of old Windows programs
-                        yield line
+                        yield line.replace("\0", "")  # the padding of fixed-width exports
         return
     except UnicodeError:
         problem = f"is not written in {encoding}. Set `encoding` under `source`"
@@ -52,12 +52,10 @@ def text_lines(path: Path, encoding: str | None, title: str) -> Generator[str, N
     raise DataError(f"{title} {problem}.")  # out here, so that the bytes are not in its context
 
 
-def _marked(start: bytes) -> str | None:
-    return next((encoding for mark, encoding in MARKS if start.startswith(mark)), None)
-
-
-def _unmarked(start: bytes) -> str:
-    """Zero bytes around the first letter betray UTF-16."""
+def encoding_of(start: bytes, stated: str | None = None) -> str:
+    """By the byte-order mark, else as stated. Zero bytes around the first letter betray UTF-16."""
+    if known := next((name for mark, name in MARKS if start.startswith(mark)), stated):
+        return known
     if start[:1] == b"\0":
         return "utf-16-be"
     return "utf-16-le" if start[1:2] == b"\0" else "utf-8"

@@ -44,7 +44,7 @@ KINDS: dict[str, Kind] = {
     r"DATE|TIMESTAMP[A-Z_ ]*": "date",
     r"VARCHAR|UUID|BLOB|TIME": "text",
 }
-# This rewrite of ROW_NUMBER takes four times the memory of a sort, and runs out where a sort spills.
+# This rewrite of ROW_NUMBER takes far more memory than a sort, and runs out where a sort spills.
 HEAP_FOR_EACH_PERSON = "top_n_window_elimination"
 ADVICE = {
     "OutOfMemoryException": "Raise `memory` under `source`, or free space in the temporary folder.",
@@ -70,6 +70,8 @@ def connect(scratch: Path, memory: str | None, title: str) -> Iterator[Run]:
                 return database.execute(sql).fetchall()
             except (duckdb.Error, UnicodeError) as error:
                 cause = type(error).__name__
+            except RuntimeError as error:  # how it reports Ctrl-C
+                raise error.__cause__ or error from None
             advice = ADVICE.get(cause, "Check that no file is damaged, or of another format.")
             raise DataError(f"DuckDB could not read {title} ({cause}). {advice}")
 

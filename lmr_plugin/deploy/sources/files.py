@@ -6,7 +6,6 @@ import codecs
 import glob
 import os
 import posixpath
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -23,6 +22,7 @@ from .embedded import DUCKDB, connect, parquet_table, staged_table
 from .jsonlines import read_json_lines
 from .numbers import Mark
 from .reader import SqlReader, SqlSource
+from .scratch import scratch_folder
 from .staging import Wanted, copy
 from .text import fold
 from .workbook import read_workbook
@@ -34,8 +34,8 @@ FORMATS: dict[str, Format] = {
     **dict.fromkeys([".xlsx", ".xlsm"], "xlsx"),
 }
 BROKEN = {
-    "csv": "the row does not have one cell for each column. If the header is not the first line "
-    "that could be one, set `header_line`.",
+    "csv": "the row does not have one cell of valid text for each column. If the header is not the "
+    "first line that could be one, set `header_line`.",
     "jsonl": "the line is not a JSON object with one plain value for each column.",
     "xlsx": "the row has cells beyond the header. If the header is not the first row that could "
     "be one, set `header_line`.",
@@ -108,15 +108,12 @@ class FileSource(SqlSource):
         if len(formats) > 1:
             raise DataError(f"{self.path} matches files of several formats. Narrow `path`.")
         form, wanted = formats.pop(), Wanted(queries, self.header, self.header_line)
-        with (
-            tempfile.TemporaryDirectory(prefix="lmr-") as scratch,  # only its owner can enter it
-            connect(Path(scratch), self.memory, self.path) as run,
-        ):
+        with scratch_folder() as scratch, connect(scratch, self.memory, self.path) as run:
             mark: Mark = "usually ."
             if form == "parquet":
                 table = parquet_table(run, files, wanted.names, self.path)
             else:
-                staged = Path(scratch, "rows.csv")
+                staged = scratch / "rows.csv"
                 mark = self._stage(files, form, wanted, staged)
                 titles = list(files.values())
                 table = staged_table(run, staged, wanted.names, self.path, titles, BROKEN[form])
@@ -158,7 +155,7 @@ class FileSource(SqlSource):
                                 text, wanted, title, self.separator, self.quoted
                             )
                             mark = "either" if gap == ";" else mark
-                        copy(rows, staged, wanted, i, title)
+                        copy(rows, staged, wanted, i, title, guess=not self.encoding)
         except OSError as error:
             raise DataError(
                 f"Cannot write a working copy of {self.path}: {error.strerror}. "

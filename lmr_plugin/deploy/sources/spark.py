@@ -5,7 +5,6 @@ from __future__ import annotations
 import logging
 import os
 import posixpath
-import tempfile
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -21,6 +20,7 @@ from .base import Reader
 from .reader import SqlReader, SqlSource, driver
 from .rows import column_names
 from .schema import table_name, typed_columns
+from .scratch import scratch_folder
 from .statement import Dialect, Kind, Table
 
 T = TypeVar("T")
@@ -118,7 +118,7 @@ class SparkSource(SqlSource):
         """A session of our own, on the caller's Spark if one is running."""
         running = sessions.getActiveSession()
         if running is None:
-            scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="lmr-"))
+            scratch = stack.enter_context(scratch_folder())
             builder = sessions.builder.appName("lmr-plugin").config("spark.log.level", "OFF")
             builder.config("spark.ui.enabled", "false").config(
                 "spark.ui.showConsoleProgress", "false"
@@ -127,7 +127,7 @@ class SparkSource(SqlSource):
                 builder.master(self.master)
             if (self.master or "").startswith("local"):
                 builder.config("spark.driver.host", "127.0.0.1")
-                builder.config("spark.local.dir", scratch)
+                builder.config("spark.local.dir", str(scratch))
             running = builder.getOrCreate()
             stack.callback(running.stop)
         for name in QUIET:

@@ -113,8 +113,13 @@ def records(
         yield line, pick(cells)[:count]
 
 
-def copy(rows: Iterable[Record], to: TextIO, wanted: Wanted, file: int, title: str) -> None:
-    """Write each record's place, whether it is broken, and its cells."""
+def copy(
+    rows: Iterable[Record], to: TextIO, wanted: Wanted, file: int, title: str, *, guess: bool
+) -> None:
+    """Write each record's place, whether it is broken, and its cells.
+
+    Bytes that are not UTF-8 break their row, unless we may `guess` that they are in a code page.
+    """
     write = csv.writer(to).writerow
     start, nothing = file * LINES_IN_FILE, [""] * len(wanted.names)
     for line, cells in rows:
@@ -126,6 +131,9 @@ def copy(rows: Iterable[Record], to: TextIO, wanted: Wanted, file: int, title: s
         except UnicodeEncodeError:
             pass
         else:
+            continue
+        if not guess:
+            write((start + line, 1, *nothing))
             continue
         # The code page is unknown, but a declared key that comes out right confirms a guess.
         for name, cell in zip(wanted.names, cells, strict=True):
