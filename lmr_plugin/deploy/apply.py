@@ -16,7 +16,7 @@ from ..ladders.store import FileStore
 from ..plugins import find_family
 from . import state
 from .aggregation import as_numbers
-from .history import read_history
+from .history import output_from_state, read_history
 from .ledger import Commit, LadderEntry, Ledger
 from .manifest import render_manifest
 from .mechanisms.base import ALL_DELTA
@@ -104,6 +104,7 @@ def _record(
     name = plan.config.snapshot
     snapshot, now = ledger.snapshots[name], dt.datetime.now(dt.UTC)
     ledger.commits.append(Commit(id=secrets.token_hex(16), time=now.isoformat(timespec="seconds")))
+    ledger.outputs = sorted({*ledger.outputs, output_from_state(plan.config)})
     for place, ladder in ladders.items():
         ladder._move(state.ladder_section(store, name, place))
 

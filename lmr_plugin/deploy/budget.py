@@ -100,11 +100,16 @@ class Cost:
         """(ε, δ)-DP is δ-approximate ε²/2-zCDP: Bun and Steinke (2016), Lemma 8.2."""
         return self if self.currency == "rho" else Cost("rho", self.loss**2 / 2, self.delta)
 
-    def as_json(self, delta: Decimal) -> dict[str, float]:
-        """The cost, also as (ε, δ). That δ is `delta`, or more if mechanisms spent over half."""
+    def as_json(self, delta: Decimal, *, exactly: bool = False) -> dict[str, float]:
+        """The cost, also as (ε, δ).
+
+        That δ is `delta`, or more if mechanisms spent over half of it or, with `exactly`, all.
+        """
         if self.currency == "epsilon":
             return {"epsilon": float_up(self.loss), "delta": float(self.delta)}
-        total = max(Fraction(delta), self.delta + Fraction(delta) / 2)
+        total = Fraction(delta)
+        if self.delta >= (total if exactly else total / 2):
+            total = self.delta + total / 2
         return {
             "rho": float_up(self.loss),
             "mechanism_delta": float(self.delta),

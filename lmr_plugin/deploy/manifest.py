@@ -18,13 +18,14 @@ DELTA_ADDS = (
 
 def describe(snapshot: Snapshot, release: Release) -> dict[str, Any]:
     """A table's public parameters. A mean's `std_error` is to be divided by the rows in a cell."""
+    ladder = snapshot.ladders[release.ladder]
     return {
-        "scale": release.level.scale,
+        "scale": release.level.scale * ladder.quantum,
         "threshold": release.level.threshold,
         "std_error": release.std_error if math.isfinite(release.std_error) else None,
         snapshot.currency: release.loss,
         "delta": release.level.delta,
-        "delta_adds": snapshot.ladders[release.ladder].delta_adds,
+        "delta_adds": ladder.delta_adds,
     }
 
 
@@ -39,6 +40,7 @@ def render_manifest(ledger: Ledger, name: str, tier: str) -> bytes:
             | {part: value for part, value in meaning.items() if part != "source"}
             | describe(snapshot, release)
         )
+        del statistics[statistic]["std_error"]  # the table has it, cell by cell
     guarantee: dict[str, Any] = snapshot.cost([tier]).as_json(folder.budget.delta)
     if any(statistic["delta_adds"] for statistic in statistics.values()):
         guarantee["note"] = DELTA_ADDS
@@ -48,6 +50,7 @@ def render_manifest(ledger: Ledger, name: str, tier: str) -> bytes:
         **stamp(ledger),
         "snapshot": name,
         "tier": tier,
+        "unit": snapshot.unit,
         "budget": folder.budget.as_json(),
         "guarantee": guarantee,
         "statistics": statistics,

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ..errors import RefusedError
+from . import standing
+from .aggregation import Units
 from .budget import Budget
 from .config.load import Config, Tier, same_file
 from .history import History, read_history
@@ -15,6 +17,7 @@ from .meaning import differences, meaning_of
 from .mechanisms.base import Level
 from .publish import Access, Finding, findings
 from .statistic import Statistic
+from .wording import protected
 
 Action = Literal["new", "changed", "unchanged", "withdrawn", "refused"]
 
@@ -75,16 +78,18 @@ class _Planner:
         repairs = []
         try:
             self._check_snapshot()
-            for tier in self.config.tiers.values():
-                Access.of(tier)
-            repairs = list(findings(self.config, self.before))
+            self.notes += standing.adopt(self.config, self.after)
+            for tier in self.config.tiers:
+                Access.of(tier, self.after)
+            regrouped = self.before.model_copy(update={"groups": self.after.groups})
+            repairs = list(findings(self.config, regrouped))
         except RefusedError as error:
             self.refusals.append(str(error))
         else:
             for statistic in self.config.statistics.values():
                 self._statistic(statistic)
             self._folders()
-            self._check_lifetime()
+            self.refusals += standing.overspending(self.config, self.before, self.after)
         parts = self.items, self.to_read, repairs, self.refusals, dict.fromkeys(self.notes)
         return Plan(self.config, self.history, self.after, *map(tuple, parts))  # type: ignore[arg-type]
 
@@ -147,6 +152,13 @@ class _Planner:
                         "values and takes no further share."
                     )
                 return place
+        unit = statistic.query.unit.id if statistic.query.unit else None
+        if ladders and self.snapshot.unit != unit:
+            raise RefusedError(
+                f"this snapshot protects {protected(self.snapshot.unit)}, and a cost for "
+                f"{protected(unit)} cannot be added to that. Put the `unit` back, or name a new "
+                "snapshot"
+            )
         # Applied statistics keep their share, also when they are no longer in the file.
         if statistic.share > self.snapshot.share_left:
             raise RefusedError(
@@ -161,6 +173,8 @@ class _Planner:
                 share=statistic.share,
                 ceiling=ceiling,
                 ceiling_scale=statistic.scale_at(ceiling) if ceiling else 0.0,
+                ceiling_delta=statistic.delta_at(ceiling) if ceiling else 0.0,
+                quantum=Units.of(statistic.query).size,
                 sensitive=ceiling is None or mechanism.form == "keyed",
                 delta_adds=mechanism.private_keys,
             )
@@ -182,11 +196,13 @@ class _Planner:
                 "anything more accurate is erased. Lower the tier, or name a new snapshot with a "
                 "higher ceiling, which is new spending"
             )
-        # A tier with more δ than the ceiling could otherwise ask for less noise than there is.
-        scale, delta = (
-            max(statistic.scale_at(budget), entry.ceiling_scale),
-            statistic.delta_at(budget),
-        )
+        scale, delta = statistic.scale_at(budget), statistic.delta_at(budget)
+        if scale < entry.ceiling_scale and delta > entry.ceiling_delta:
+            self.notes.append(
+                f"At {budget}, {statistic.name} gets the ceiling's noise, which is more than that "
+                "budget needs, because the ceiling has a smaller δ."
+            )
+        scale = max(scale, entry.ceiling_scale)
         return scale, delta, statistic.price(scale, delta, self.currency)[0]
 
     def _table(self, statistic: Statistic, ladder: int, tier: Tier) -> Item:
@@ -194,12 +210,15 @@ class _Planner:
         scale, delta, loss = self._rung(statistic, ladder, tier.budget)
         threshold = statistic.mechanism.threshold(statistic.query, scale, delta, tier.name)
         level = Level(scale, delta, threshold)
+        levels = dict.fromkeys(r.level for r in releases if r.ladder == ladder)
+        if level not in levels:
+            statistic.mechanism.check_levels(statistic.query, [*levels, level])
         given = [n for n, r in enumerate(releases) if (r.tier, r.statistic) == (tier.name, name)]
         path = self.config.output / tier.name / self.config.snapshot / f"{name}.csv"
         if not given and path in self.history.tables:
             raise RefusedError(
-                f"{path} exists, but the state has no record of it. If it was released, restore "
-                "the state that released it; if it is something else, move it away"
+                f"{path} exists, but the state has no record of it. If a later state released it, "
+                "restore that. If it was renamed by hand or is something else, move it away"
             )
         same = (n for n in given if (releases[n].level, releases[n].budget) == (level, tier.budget))
         place = next(same, len(releases))
@@ -245,19 +264,10 @@ class _Planner:
             )
         self.notes.extend(
             f"Tier {name} is no longer configured. Its folder is left alone, and what it has seen "
-            "still counts."
+            f"still counts. If it was renamed, `status --tiers {name},NEW` shows what its holders "
+            "know."
             for name in self.snapshot.folders
             if name not in self.config.tiers
         )
         if self.before.snapshots and self.config.snapshot not in self.before.snapshots:
             self.notes.append(f"Snapshot {self.config.snapshot} is new, so it is new spending.")
-
-    def _check_lifetime(self) -> None:
-        cap, total, before = self.config.lifetime, self.after.cost(), self.before.cost()
-        if cap and total != before and not total.within(cap):
-            shown = total.as_json(cap.delta or self.config.delta)
-            figures = ", ".join(f"{name} {value:.6g}" for name, value in shown.items())
-            self.refusals.append(
-                f"this would bring the total over all snapshots to {figures}, past the lifetime "
-                f"budget of {cap}. Lower the tiers or the shares, or raise `lifetime`"
-            )

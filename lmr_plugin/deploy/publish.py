@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import errno
 import grp
 import hashlib
@@ -16,8 +17,8 @@ from typing import Literal
 from ..errors import RefusedError
 from ..ladders.store import sync_folder
 from . import state
-from .config.load import Config, Tier
-from .history import MANIFEST, RECEIPT, stamp
+from .config.load import Config
+from .history import MANIFEST, RECEIPT, other_receipts, stamp
 from .ledger import Ledger
 
 _PARTIAL = ".lmr-partial"
@@ -31,19 +32,19 @@ class Access:
     gid: int | None = None
 
     @classmethod
-    def of(cls, tier: Tier) -> Access:
-        if tier.group is None:
+    def of(cls, tier: str, ledger: Ledger) -> Access:
+        if (group := ledger.groups.get(tier)) is None:
             return cls()
         try:
-            gid = grp.getgrnam(tier.group).gr_gid
+            gid = grp.getgrnam(group).gr_gid
         except KeyError:
             raise RefusedError(
-                f"tier {tier.name} names the Unix group `{tier.group}`, which does not exist. "
+                f"tier {tier} names the Unix group `{group}`, which does not exist. "
                 "Create it, or remove `group`"
             ) from None
         if os.geteuid() != 0 and gid not in (os.getegid(), *os.getgroups()):
             raise RefusedError(
-                f"you are not in the Unix group `{tier.group}` of tier {tier.name}, so you cannot "
+                f"you are not in the Unix group `{group}` of tier {tier}, so you cannot "
                 "give it files. Join it, or remove `group`"
             )
         return cls(gid)
@@ -74,17 +75,17 @@ class Finding:
 
 def findings(config: Config, ledger: Ledger) -> Iterator[Finding]:
     """What is amiss in the folders of the configured tiers, in the order to mend it."""
-    for tier in config.tiers.values():
-        access, top = Access.of(tier), config.output / tier.name
-        held = {n: s for n, s in ledger.snapshots.items() if tier.name in s.folders}
+    for tier in config.tiers:
+        access, top = Access.of(tier, ledger), config.output / tier
+        held = {n: s for n, s in ledger.snapshots.items() if tier in s.folders}
         if held:
             yield from _folder(top, access)
         for name, snapshot in held.items():
-            folder, here = snapshot.folders[tier.name], top / name
+            folder, here = snapshot.folders[tier], top / name
             yield from _folder(here, access)
             files = {f"{n}.csv": snapshot.releases[r].sha256 for n, r in folder.tables.items()}
             files[MANIFEST] = folder.manifest
-            once = {f"{r.statistic}.csv" for r in snapshot.releases if r.tier == tier.name}
+            once = {f"{r.statistic}.csv" for r in snapshot.releases if r.tier == tier}
             for other in sorted(set(_names(here)) - set(files)):
                 ours = other in once or other == _PARTIAL
                 yield Finding(here / other, "withdrawn" if ours else "unexpected", access)
@@ -124,10 +125,11 @@ def _sha256(path: Path) -> str:
 
 def publish(config: Config, ledger: Ledger) -> list[Finding]:
     """Mend all but unexpected files, from committed state. The output must be locked."""
-    receipt, content = config.output / RECEIPT, json.dumps(stamp(ledger)).encode() + b"\n"
     (config.output / _PARTIAL).unlink(missing_ok=True)
-    if not receipt.is_file() or receipt.read_bytes() != content:
-        write_whole(receipt, content, Access(), config.output)
+    _write_receipt(config.output / RECEIPT, ledger)
+    for receipt in other_receipts(config, ledger):
+        with contextlib.suppress(OSError):  # it may have been handed over and made read-only
+            _write_receipt(receipt, ledger)
     found = list(findings(config, ledger))
     for finding in found:
         path, access = finding.path, finding.access
@@ -143,6 +145,12 @@ def publish(config: Config, ledger: Ledger) -> list[Finding]:
             path.mkdir(0o700)
             access.grant(path)
     return found
+
+
+def _write_receipt(path: Path, ledger: Ledger) -> None:
+    content = json.dumps(stamp(ledger)).encode() + b"\n"
+    if not path.is_file() or path.read_bytes() != content:
+        write_whole(path, content, Access(), path.parent)
 
 
 def write_whole(path: Path, content: bytes, access: Access, staging: Path) -> None:

@@ -7,6 +7,7 @@ from decimal import Decimal
 from typing import Any
 
 from ..errors import ArgumentError
+from .budget import Cost
 from .config.checking import suggestion
 from .config.load import Config
 from .ledger import Ledger, Snapshot
@@ -38,6 +39,7 @@ def _snapshot(snapshot: Snapshot, coalition: Collection[str]) -> Summary:
             for name, folder in sorted(snapshot.folders.items(), key=lambda f: f[1].budget.loss)
         },
         "coalition": _coalition(snapshot, coalition or snapshot.folders),
+        "unit": snapshot.unit,
         "share_left": float(snapshot.share_left),
         "statistics": {
             name: {
@@ -54,19 +56,33 @@ def _snapshot(snapshot: Snapshot, coalition: Collection[str]) -> Summary:
 
 
 def _overall(config: Config, ledger: Ledger) -> Summary:
-    ladders = [ladder for snapshot in ledger.snapshots.values() for ladder in snapshot.ladders]
+    snapshots, cap = ledger.snapshots.values(), ledger.lifetime or config.lifetime
+    sealed = not any(ladder.sensitive for snapshot in snapshots for ladder in snapshot.ladders)
+    ceilings = Cost.total("epsilon", (snapshot.ceiling_cost() for snapshot in snapshots))
     return {
         "deployment": config.name,
-        "total": ledger.cost().as_json(_total_delta(config)),
-        "lifetime": config.lifetime and config.lifetime.as_json(),
+        "total": _total(config, ledger, None),
+        "units": list(dict.fromkeys(snapshot.unit for snapshot in snapshots)),
+        "lifetime": cap and cap.as_json(),
         "state": str(config.state),
-        "sealed": not any(ladder.sensitive for ladder in ladders),
+        "sealed": sealed,
+        "state_reveals": ceilings.as_json(_delta(config)) if sealed else None,
     }
 
 
-def _total_delta(config: Config) -> Decimal:
-    own = max(tier.budget.delta for tier in config.tiers.values())
-    return (config.lifetime and config.lifetime.delta) or own or config.delta
+def _delta(config: Config) -> Decimal:
+    return max(tier.budget.delta for tier in config.tiers.values()) or config.delta
+
+
+def _total(config: Config, ledger: Ledger, tiers: Collection[str] | None) -> Summary:
+    """In the terms of the lifetime budget, if there is one."""
+    cap = ledger.lifetime or config.lifetime
+    total = ledger.cost(tiers, cap)
+    return (
+        total.as_json(cap.delta, exactly=True)
+        if cap and cap.delta
+        else total.as_json(_delta(config))
+    )
 
 
 def of_findings(findings: Iterable[Finding]) -> list[Summary]:
@@ -116,7 +132,7 @@ def of_status(config: Config, ledger: Ledger | None, coalition: Collection[str])
     return {
         **_overall(config, ledger),
         "coalition": list(coalition),
-        "coalition_total": ledger.cost(coalition or None).as_json(_total_delta(config)),
+        "coalition_total": _total(config, ledger, coalition or None),
         "snapshots": {name: _snapshot(s, coalition) for name, s in ledger.snapshots.items()},
         "releases": sorted(releases, key=lambda release: release["time"]),
     }

@@ -5,6 +5,8 @@ from __future__ import annotations
 from decimal import ROUND_CEILING, Context, Decimal
 from typing import Any
 
+MIXED_UNITS = "Snapshots differ in unit: the total holds only for someone who is one unit in each."
+
 
 def cost_figure(value: float) -> str:
     """Four digits, rounded up, once the noise in the last bits of a float is set aside."""
@@ -30,6 +32,14 @@ def as_dp(cost: dict[str, Any]) -> str:
 
 def guarantee(cost: dict[str, Any]) -> str:
     return f"ρ = {cost_figure(cost['rho'])} ({as_dp(cost)})" if "rho" in cost else as_dp(cost)
+
+
+def protected(unit: str | None) -> str:
+    return f"each {unit}, with all its rows" if unit else "each row on its own"
+
+
+def sealed(reveals: dict[str, Any]) -> str:
+    return f"State is sealed: with every statistic at its ceiling, it reveals {guarantee(reveals)}."
 
 
 def error(table: dict[str, Any], measure: str) -> str:

@@ -10,6 +10,12 @@ def site(tmp_path):
 
 
 @pytest.fixture
+def applied(site):
+    site.run("apply")
+    return site
+
+
+@pytest.fixture
 def register():
     """Register a plugin object for the length of one test."""
     added = []

@@ -76,6 +76,21 @@ def test_poisson_uses_the_exact_accounting_and_pays_delta_once(site):
     assert site.json("plan")["coalition"]["together"]["mechanism_delta"] == 1e-6
 
 
+def test_a_large_delta_neither_clears_a_tier_nor_lowers_the_total(site):
+    site.set_tiers(low={"epsilon": 1, "delta": 1e-3}, high={"epsilon": 1.5, "delta": 1e-10})
+    assert only(site, min_tier="high")["tier"] == "high"
+    assert len(site.json("plan")["tables"]) == 1
+    site.set_tiers({"rho": 9}, low={"rho": 0.3, "delta": 1e-4}, high={"rho": 0.5, "delta": 1e-12})
+    only(site, mechanism="poisson")
+    assert site.json("plan")["total"]["rho"] == pytest.approx(0.5)
+    del site.config["ceiling"]
+    assert "the ceiling has a smaller δ" in site.run("plan")
+
+
+def test_a_scale_is_shown_in_the_units_of_the_table(site):
+    assert only(site, measure="sum", of="cost")["scale"] == pytest.approx(100)
+
+
 @pytest.mark.parametrize(
     ("unit", "statistic", "scale"),
     [

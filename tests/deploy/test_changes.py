@@ -1,15 +1,7 @@
 """Editing a configuration that has been applied."""
 
-import shutil
-
 import pytest
 from deploy.support import count, every_mechanism
-
-
-@pytest.fixture
-def applied(site):
-    site.run("apply")
-    return site
 
 
 def kept(site, before):
@@ -151,26 +143,23 @@ def test_a_name_that_differs_only_in_case_is_refused(applied):
     assert "applied as `q1`" in applied.refused()
 
 
-@pytest.mark.parametrize("lifetime", [{"rho": 0.25}, {"epsilon": 4, "delta": 1e-6}])
-def test_snapshots_add_up_to_the_lifetime_budget(applied, lifetime):
-    applied.config.update(snapshot="q2", lifetime=lifetime)
-    assert "new spending" in applied.run("apply")
-    assert applied.json("status")["total"]["rho"] == 0.25
-    applied.config["snapshot"] = "q3"
-    assert "lifetime" in applied.refused()
-    applied.config.update(snapshot="q2", lifetime={"rho": 0.01})
-    before = applied.tables()
-    shutil.rmtree(applied.output / "public")
-    applied.run("apply")  # restoring spends nothing, so no cap stands in its way
-    assert applied.tables() == before
+def test_costs_for_different_units_are_not_added_up(applied):
+    applied.config["unit"] = {"id": "id", "max_rows": 1}
+    applied.set_statistics(anew=count())
+    assert "protects each row on its own" in applied.refused()
+    applied.config["snapshot"] = "q2"
+    assert "differ in unit" in applied.run("apply")
+    applied.config["unit"]["max_rows"] = 2  # other bounds still protect the same people
+    applied.set_statistics(again=count())
+    applied.run("apply")
+    assert applied.json("status")["units"] == [None, "id"]
 
 
-def test_a_lifetime_delta_caps_the_sum_over_tiers(site):
-    site.set_statistics(people=count(1, by=["word"], mechanism="threshold"))
-    site.config["lifetime"] = {"rho": 9, "delta": 1.2e-6}
-    site.run("apply")
-    site.tiers["third"] = {"rho": 0.1}
-    assert "lifetime" in site.refused()
+def test_plan_refuses_thresholds_that_together_show_too_many_empty_cells(site):
+    site.config["columns"]["code"] = {"range": [0, 2_399_999]}
+    low = {"public": 0, "internal": 0}
+    site.set_statistics(people=count(by=["code"], mechanism="sparse_histogram", thresholds=low))
+    assert "people at tier internal" in site.json("plan", code=3)["refusals"][0]
 
 
 def test_status_says_what_was_released_when(applied):

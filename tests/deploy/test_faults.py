@@ -172,6 +172,26 @@ def test_a_restored_backup_is_noticed_even_if_evidence_was_moved_away(site, lose
     assert "older than" in site.refused(code=4)
 
 
+def test_another_output_hides_neither_a_restored_backup_nor_lost_state(applied):
+    site, flag = applied, ("--output", applied.folder / "handover")
+    shutil.copytree(site.state, site.folder / "backup")
+    site.statistics["late"] = count(by=["day"])
+    site.run("apply", *flag)
+    shutil.copytree(site.folder / "backup", site.state, dirs_exist_ok=True)
+    assert "older than" in site.refused(code=4)
+    assert "older than" in site.run("apply", "--output", site.folder / "third", code=4)
+    site.config["output"] = "third"
+    assert "older than" in site.refused(code=4)
+    del site.config["output"]
+    shutil.rmtree(site.state)
+    assert "is missing" in site.run("apply", "--output", site.folder / "third", code=4)
+
+
+def test_state_and_output_are_folders(applied):
+    applied.config["state"] = ".lmr/state.sqlite"
+    assert "Name a folder" in applied.refused(code=1)
+
+
 def test_bad_data_spends_and_writes_nothing(site):
     site.statistics["spend"] = count(measure="sum", of="cost")
     site.write_data(["region", "cost"], [("north", 1), ("south", "confidential")])

@@ -68,15 +68,17 @@ def _guarantees(snapshot: Summary) -> None:
     say(f"Independent releases would cost: {wording.guarantee(coalition['independent'])}")
     if adding := [name for name, entry in snapshot["statistics"].items() if entry["delta_adds"]]:
         say(f"The δ of private keys adds up over tiers that collude: {', '.join(adding)}")
+    say(f"Protected: {wording.protected(snapshot['unit'])}")
     say(f"Share left: {snapshot['share_left']:g}")
 
 
 def _overall(summary: Summary, statistics: Summary) -> None:
     cap = f"; lifetime budget {wording.budget(summary['lifetime'])}" if summary["lifetime"] else ""
     say(f"Total over all snapshots: {wording.guarantee(summary['total'])}{cap}")
+    if len(summary["units"]) > 1:
+        say(wording.MIXED_UNITS, "yellow")
     if summary["sealed"]:
-        ceilings = dict.fromkeys(wording.budget(entry["ceiling"]) for entry in statistics.values())
-        say(f"State is sealed: it reveals no more than the ceiling ({'; '.join(ceilings)}).")
+        say(wording.sealed(summary["state_reveals"]))
     else:
         exact = ", ".join(name for name, entry in statistics.items() if not entry["sealed"])
         holds = f"It holds exact values of {exact or 'an earlier snapshot'}."

@@ -10,14 +10,15 @@ from decimal import Decimal
 from pathlib import Path
 
 from ...errors import ConfigError
+from ...measurements.sparse_histogram import LARGEST_UNIVERSE
 from ..columns import MONTHS_IN_STEP, Bins, Bounds, Dates, Key, Private, Range, Values
+from ..sources.limits import KEY_CHARACTERS
 from ..sources.text import fold
 from .document import Quoted, read_text
 from .models import ColumnModel
 
 MOST_KEYS = 1_000_000
 MOST_KEY_FILE_BYTES = 64 << 20
-MOST_KEY_CHARACTERS = 1000
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,17})(\.[0-9]{1,9})?")
 
 
@@ -30,6 +31,8 @@ def keys_of(name: str, column: ColumnModel, folder: Path) -> Key | None:
     if column.range:
         if column.range[0] > column.range[1]:
             raise ConfigError("`range` must be [first, last], with the smaller first")
+        if column.range[1] - column.range[0] >= LARGEST_UNIVERSE:
+            raise ConfigError("`range` has more than 2^63 − 1 keys. Narrow it")
         return Range(name, *column.range)
     if column.bins:
         if any(left >= right for left, right in itertools.pairwise(column.bins)):
@@ -59,9 +62,9 @@ def _values(name: str, given: list[str]) -> Values:
     """Keys are numbers if each is an unquoted number with no leading zero, and else text."""
     numeric = all(not isinstance(key, Quoted) and _PLAIN_NUMBER.fullmatch(key) for key in given)
     keys = tuple(key.strip() for key in given)
-    if len(keys) > MOST_KEYS or max(map(len, keys)) > MOST_KEY_CHARACTERS:
+    if len(keys) > MOST_KEYS or max(map(len, keys)) > KEY_CHARACTERS:
         raise ConfigError(
-            f"the limit is {MOST_KEYS:,} keys of {MOST_KEY_CHARACTERS:,} characters. "
+            f"the limit is {MOST_KEYS:,} keys of {KEY_CHARACTERS:,} characters. "
             "Use `range` or `private` for more"
         )
     seen: dict[object, str] = {}

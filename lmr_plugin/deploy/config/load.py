@@ -35,7 +35,10 @@ class Tier:
 
 @dataclass(frozen=True)
 class Config:
-    """A checked configuration. Tiers run from the smallest budget up. No `ceiling` means open."""
+    """A checked configuration. Tiers run from the smallest budget up. No `ceiling` means open.
+
+    `file_state` and `file_output` are the folders that the file names, which flags may override.
+    """
 
     folder: Path
     name: str
@@ -48,10 +51,16 @@ class Config:
     statistics: dict[str, Statistic]
     state: Path
     output: Path
+    file_state: Path
+    file_output: Path
 
     def tiers_of(self, statistic: Statistic) -> list[Tier]:
-        least = self.tiers[statistic.min_tier].budget.loss if statistic.min_tier else 0
-        return [tier for tier in self.tiers.values() if tier.budget.loss >= least]
+        """A large δ can make a smaller ε buy more. That does not clear its tier for more."""
+        tiers = list(self.tiers.values())
+        if not statistic.min_tier:
+            return tiers
+        least = self.tiers[statistic.min_tier].budget
+        return [t for t in tiers if t.budget.loss >= least.loss and t.budget.amount >= least.amount]
 
 
 def same_file(name: str) -> str:
@@ -69,6 +78,8 @@ def load_config(path: Path, state: Path | None = None, output: Path | None = Non
     tiers = _tiers(document, _named(document, "tiers"), delta)
     ceiling = _ceiling(document, tiers, delta)
     lifetime = _budget(document, "lifetime", Decimal(0)) if "lifetime" in root else None
+    if lifetime and lifetime.kind == "pure" and tiers and tiers[0].budget.kind != "pure":
+        document.fault(("lifetime",), "only tiers of epsilon alone can meet this. Add a `delta`")
     reader = StatisticReader(
         document,
         catalog.mechanisms(),
@@ -81,8 +92,9 @@ def load_config(path: Path, state: Path | None = None, output: Path | None = Non
     statistics = {statistic.name: statistic for statistic in read if statistic}
     if (shares := sum(statistic.share for statistic in statistics.values())) > 1:
         document.fault(("statistics",), f"the shares add up to {shares}. Lower them to at most 1")
-    state = state or folder / os.path.expanduser(top.get("state") or ".lmr")
-    output = output or folder / os.path.expanduser(top.get("output") or "releases")
+    file_state = folder / os.path.expanduser(top.get("state") or ".lmr")
+    file_output = folder / os.path.expanduser(top.get("output") or "releases")
+    state, output = state or file_state, output or file_output
     _check_folders(document, state, output, [tier.name for tier in tiers])
     document.stop_if_faulty()
     assert source is not None
@@ -98,6 +110,8 @@ def load_config(path: Path, state: Path | None = None, output: Path | None = Non
         statistics,
         state,
         output,
+        file_state,
+        file_output,
     )
 
 
@@ -215,6 +229,9 @@ def _columns(
 def _check_folders(document: Document, state: Path, output: Path, tiers: list[str]) -> None:
     """Links are followed, as they decide who can read what."""
     state, output = Path(os.path.realpath(state)), Path(os.path.realpath(output))
+    for key, folder in ("state", state), ("output", output):
+        if os.path.exists(folder) and not os.path.isdir(folder):
+            document.fault((key,), f"{folder} is a file. Name a folder")
     folders = {name: Path(os.path.realpath(output / name)) for name in tiers}
     if any(state.is_relative_to(folder) for folder in (output, *folders.values())):
         document.fault(("state",), "state may not lie inside the output. Move it elsewhere")

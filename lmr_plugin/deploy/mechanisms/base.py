@@ -82,6 +82,9 @@ class Mechanism(BaseModel, ABC):
         """The noisy count that a cell must reach to be shown to `tier`, if there is one."""
         return None
 
+    def check_levels(self, query: Query, levels: list[Level]) -> None:
+        """Raise a `LosslessError` if a ladder could not release the last level after the rest."""
+
     def release(self, ladder: Any, level: Level) -> Any:
         """The noisy vector, or the noisy counts by key."""
         return ladder.release(level.scale)

@@ -47,9 +47,11 @@ class SparseHistogramMechanism(Keyed):
 
     def threshold(self, query: Query, scale: float, delta: float, tier: str) -> float:
         default = math.ceil(default_threshold(self.family, scale, query.cells))
-        threshold = float(self.thresholds.get(tier, default))
-        check_output_size(self.family, query.cells, [(scale, threshold)])
-        return threshold
+        return float(self.thresholds.get(tier, default))
+
+    def check_levels(self, query: Query, levels: list[Level]) -> None:
+        events = [(level.scale, level.threshold or 0.0) for level in levels]
+        check_output_size(self.family, query.cells, events)
 
     def release(self, ladder: Any, level: Level) -> Any:
         return ladder.release(level.scale, threshold=level.threshold)
