@@ -78,7 +78,9 @@ def find_header(lines: Iterable[Line], wanted: Wanted, title: str) -> Line:
                 return line, [western(cell) for cell in cells]
             best = max(best, found, key=len)
     if empty:
-        raise DataError(f"{title} is empty where its header should be. Check `source`.")
+        raise DataError(
+            f"{title} is empty where its header should be. Check `path` and `header_line`."
+        )
     # What looks like a header may be a person's row, so none of it is quoted.
     absent = ", ".join(repr(name) for name in wanted.names if name not in best)
     raise DataError(
