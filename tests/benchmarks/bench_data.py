@@ -11,6 +11,8 @@ from pathlib import Path
 import duckdb
 from measuring import at_most, medians
 
+from lmr_plugin.deploy.sources.embedded import HEAP_FOR_EACH_PERSON
+
 MILLION = 1_000_000
 REGIONS = [f"region {number}" for number in range(20)]
 ROWS = """
@@ -43,6 +45,7 @@ SELECT region, SUM(cost)
 FROM (FROM groups QUALIFY ROW_NUMBER() OVER (PARTITION BY id ORDER BY draw) <= 3)
 GROUP BY region
 """
+TUNING = f"SET disabled_optimizers = '{HEAP_FOR_EACH_PERSON}';"
 
 
 def prepare(folder, rows):
@@ -64,18 +67,20 @@ def apply(folder):
     return usage.ru_maxrss * 1024
 
 
-def by_hand(folder):
+def by_hand(folder, settings=""):
     program = "import duckdb, sys; duckdb.execute(sys.argv[1]).fetchall()"
-    command = [sys.executable, "-c", program, BY_HAND]
+    command = [sys.executable, "-c", program, settings + BY_HAND]
     subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
 
 
 def run(full):
     with tempfile.TemporaryDirectory() as scratch:
         small = prepare(Path(scratch, "small"), 10 * MILLION)
-        ours, theirs = medians(lambda: apply(small), lambda: by_hand(small), rounds=5)
+        ours, theirs, tuned = medians(
+            lambda: apply(small), lambda: by_hand(small), lambda: by_hand(small, TUNING), rounds=5
+        )
         work = "`apply` on 10 million rows, against a hand-written query"
-        yield at_most(work, 1.5, ours / theirs, f"({ours:.1f} s)")
+        yield at_most(work, 1.5, ours / theirs, f"({ours:.1f} s; {ours / tuned:.2f}× if tuned)")
         if full:
             large, start = prepare(Path(scratch, "large"), 100 * MILLION), time.perf_counter()
             peak, took = apply(large), time.perf_counter() - start
