@@ -165,7 +165,7 @@ def test_an_odd_row_stops_at_its_line_or_is_skipped_alone(read, name, good, odd,
         ("k\nsecret\n", "a.parquet", "another format"),
         ('[{"k": "secret"}]', "a.json", "a line of its own"),
     ],
-    ids=lambda value: str(value)[:24],
+    ids=lambda value: value[:24] if isinstance(value, str) else "bytes",
 )
 def test_what_could_misread_other_rows_always_stops(read, content, name, cause):
     with pytest.raises(DataError, match=cause) as caught:
