@@ -98,6 +98,7 @@ def test_a_file_loads_however_it_was_saved(path, encoding, newline):
         ("name: café\n", "", r"1: name: this is required"),
         ("  internal", "\tinternal", r"8: .*Use spaces"),
         ("{rho: 0.02}", "{rho: 0.02", r"8: .*from line 7"),
+        ("version: 1", "version:\xa01", r"1: .*no-break space"),
         ("café", "caf\x07", r"2: .*control character"),
     ],
 )

@@ -108,8 +108,9 @@ def test_other_formats_read_as_the_clean_file(read, tmp_path):
     assert ask(FileSource(path="[x].parquet"), tmp_path, QUERY) == EXPECTED
 
 
-def test_a_workbook_with_several_sheets_needs_one_named(read):
-    content = workbook(notes=[["x"]], Visits=[HEADER, *ROWS])
+def test_a_sheet_must_be_named_if_several_have_the_columns(read):
+    assert read(workbook(notes=[["x"]], Visits=[HEADER, *ROWS]), QUERY, "data.xlsx") == EXPECTED
+    content = workbook(earlier=[HEADER, ROWS[0]], Visits=[HEADER, *ROWS])
     with pytest.raises(DataError, match="`sheet`"):
         read(content, QUERY, "data.xlsx")
     assert read(content, QUERY, "data.xlsx", sheet="visits") == EXPECTED

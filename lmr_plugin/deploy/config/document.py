@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -50,6 +51,9 @@ class Document:
         self._anchors: dict[str, tuple[Any, int]] = {}
         self._nodes = 0
         text = read_text(path, MOST_BYTES)
+        if pasted := re.search(r"(?m)^ *(?:[\w.-]+:)?\xa0", text):
+            line = text.count("\n", 0, pasted.start()) + 1
+            raise self._stop(line, "this has a no-break space. Replace it with an ordinary one")
         try:
             self.root = self._read(yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader)))
         except yaml.MarkedYAMLError as error:

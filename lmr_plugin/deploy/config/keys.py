@@ -78,7 +78,7 @@ def _values(name: str, given: list[str]) -> Values:
 
 def _listed(name: str, path: Path) -> list[str]:
     """The keys under the header `name`, or every line of a file with one column and no header."""
-    text = read_text(path, MOST_KEY_FILE_BYTES)
+    text = read_text(path, MOST_KEY_FILE_BYTES).replace("\0", "")
     text = re.sub(r"\Asep=.\s*?[\r\n]", "", text)
 
     def rows(separator: str) -> list[list[str]]:

@@ -5,10 +5,12 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator
 from contextlib import closing
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from ...errors import DataError
+from .limits import HEADER_LINES
 from .reader import driver
 from .staging import Line, Record, Wanted, find_header, records
 from .text import fold
@@ -25,7 +27,7 @@ def read_workbook(
             path.open("rb") as file,
             closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book,
         ):
-            lines = _lines(_choose(book.worksheets, sheet, title), mark)
+            lines = _lines(_choose(book.worksheets, sheet, wanted, title), mark)
             _, header = find_header(lines, wanted, title)
             yield from records(lines, header, wanted, title, ragged=True)
         return
@@ -38,11 +40,17 @@ def read_workbook(
     )
 
 
-def _choose(sheets: list[Any], name: str | None, title: str) -> Any:
+def _choose(sheets: list[Any], name: str | None, wanted: Wanted, title: str) -> Any:
+    def has_header(sheet: Any) -> bool:
+        top = islice(_lines(sheet, "."), wanted.header_line or HEADER_LINES)
+        return any(wanted.found_in(cells) == wanted.names for _, cells in top)
+
     for sheet in sheets:
         sheet.reset_dimensions()  # some programs state a size that leaves rows out
     if name is None:
         fitting = [sheet for sheet in sheets if any(map(any, sheet.values))] or sheets[:1]
+        if len(fitting) > 1 and not wanted.header:
+            fitting = list(filter(has_header, fitting))
     else:
         fitting = [sheet for sheet in sheets if fold(sheet.title) == fold(name)]
     if len(fitting) != 1:
