@@ -12,6 +12,7 @@ from sources.support import COST, ask
 
 from lmr_plugin.deploy.columns import Range
 from lmr_plugin.deploy.query import Query, Unit
+from lmr_plugin.deploy.sources.embedded import connect
 from lmr_plugin.deploy.sources.files import FileSource
 from lmr_plugin.deploy.sources.scratch import scratch_folder
 
@@ -52,6 +53,15 @@ def test_a_working_copy_goes_on_a_signal_or_at_the_next_run(tmp_path, temporary,
     assert len(list(temporary.glob("*/rows.csv"))) == left
     site.run("apply")
     assert not any(temporary.iterdir())
+
+
+def test_an_interrupted_query_is_an_interrupt(tmp_path):
+    usual = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    with connect(tmp_path, None, "rows") as run:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0.5)
+        with pytest.raises(KeyboardInterrupt):
+            run("SELECT SUM(HASH(i)) FROM range(100_000_000_000) AS t(i)")
+    signal.signal(signal.SIGVTALRM, usual)
 
 
 def test_the_folder_of_a_live_run_is_left_alone(tmp_path, temporary):

@@ -24,7 +24,7 @@ def _console(*, stderr: bool = False) -> Console:
 
 
 def say(text: str = "", style: str | None = None) -> None:
-    _console().print(text, style=style, soft_wrap=True)
+    _console().print(text, style=style, soft_wrap=not sys.stdout.isatty())
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str | Text]]) -> None:

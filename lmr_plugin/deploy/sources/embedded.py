@@ -70,8 +70,9 @@ def connect(scratch: Path, memory: str | None, title: str) -> Iterator[Run]:
                 return database.execute(sql).fetchall()
             except (duckdb.Error, UnicodeError) as error:
                 cause = type(error).__name__
-            except RuntimeError as error:  # how it reports Ctrl-C
-                raise error.__cause__ or error from None
+            except RuntimeError as error:  # how it reports Ctrl-C, while its threads go on
+                database.interrupt()
+                raise KeyboardInterrupt() if "interrupted" in str(error) else error from None
             advice = ADVICE.get(cause, "Check that no file is damaged, or of another format.")
             raise DataError(f"DuckDB could not read {title} ({cause}). {advice}")
 

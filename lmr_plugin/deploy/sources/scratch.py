@@ -23,6 +23,7 @@ def scratch_folder() -> Iterator[Path]:
                 with _held(old, fcntl.LOCK_NB):
                     shutil.rmtree(old)
     with tempfile.TemporaryDirectory(prefix=PREFIX) as name, _held(Path(name)):
+        Path(name, "locked").touch()
         yield Path(name)
 
 
