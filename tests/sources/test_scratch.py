@@ -12,7 +12,6 @@ from sources.support import COST, ask
 
 from lmr_plugin.deploy.columns import Range
 from lmr_plugin.deploy.query import Query, Unit
-from lmr_plugin.deploy.sources.embedded import connect
 from lmr_plugin.deploy.sources.files import FileSource
 from lmr_plugin.deploy.sources.scratch import scratch_folder
 
@@ -22,6 +21,19 @@ from lmr_plugin.deploy.cli.main import main
 from lmr_plugin.deploy.sources import files
 files.staged_table = lambda *_: (os.kill(os.getpid(), int(sys.argv[1])), time.sleep(60))
 main(["apply", sys.argv[2], "--yes"])
+"""
+INTERRUPTED_WHILE_QUERYING = """
+import os, pathlib, signal, sys, threading
+from lmr_plugin.deploy.sources.embedded import connect
+signal.signal(signal.SIGINT, signal.default_int_handler)
+for _ in range(20):
+    with connect(pathlib.Path(sys.argv[1]), None, "rows") as run:
+        run("SET threads = 8")
+        try:
+            threading.Timer(0.05, os.kill, [os.getpid(), signal.SIGINT]).start()
+            run("SELECT SUM(HASH(i)) FROM range(1_000_000_000_000) AS t(i)")
+        except KeyboardInterrupt:
+            print("stopped")
 """
 
 
@@ -55,13 +67,9 @@ def test_a_working_copy_goes_on_a_signal_or_at_the_next_run(tmp_path, temporary,
     assert not any(temporary.iterdir())
 
 
-def test_an_interrupted_query_is_an_interrupt(tmp_path):
-    usual = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
-    with connect(tmp_path, None, "rows") as run:
-        signal.setitimer(signal.ITIMER_VIRTUAL, 0.5)
-        with pytest.raises(KeyboardInterrupt):
-            run("SELECT SUM(HASH(i)) FROM range(100_000_000_000) AS t(i)")
-    signal.signal(signal.SIGVTALRM, usual)
+def test_ctrl_c_stops_a_query_whichever_thread_runs_it(tmp_path):
+    command = [sys.executable, "-c", INTERRUPTED_WHILE_QUERYING, tmp_path]
+    assert subprocess.run(command, capture_output=True, timeout=60).stdout.count(b"stopped") == 20
 
 
 def test_the_folder_of_a_live_run_is_left_alone(tmp_path, temporary):

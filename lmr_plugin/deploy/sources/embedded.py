@@ -5,6 +5,7 @@ from __future__ import annotations
 import glob
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -63,16 +64,21 @@ def connect(scratch: Path, memory: str | None, title: str) -> Iterator[Run]:
         "temp_directory": str(scratch / "spill"),
         "preserve_insertion_order": False,
     }
-    with duckdb.connect(config=settings | ({"memory_limit": memory} if memory else {})) as database:
+    if memory:
+        settings["memory_limit"] = memory
+    # On the main thread, DuckDB may let its workers finish a whole scan before it heeds Ctrl-C.
+    with duckdb.connect(config=settings) as database, ThreadPoolExecutor(1) as thread:
 
         def run(sql: str) -> list[tuple[Any, ...]]:
+            query = thread.submit(lambda: database.execute(sql).fetchall())
             try:
-                return database.execute(sql).fetchall()
+                return query.result()
             except (duckdb.Error, UnicodeError) as error:
                 cause = type(error).__name__
-            except RuntimeError as error:  # how it reports Ctrl-C, while its threads go on
-                database.interrupt()
-                raise KeyboardInterrupt() if "interrupted" in str(error) else error from None
+            finally:
+                while not query.done():
+                    database.interrupt()
+                    wait([query], timeout=0.1)
             advice = ADVICE.get(cause, "Check that no file is damaged, or of another format.")
             raise DataError(f"DuckDB could not read {title} ({cause}). {advice}")
 
