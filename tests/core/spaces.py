@@ -2,6 +2,12 @@
 
 import opendp.prelude as dp
 
+HISTOGRAM_NOISES = {  # the noise to ask for, and the type of the counts
+    "gaussian": ("gaussian", "i64"),
+    "laplace": ("laplace", float),
+    "integer_laplace": ("laplace", "i64"),
+}
+
 
 def atom(T):
     return dp.atom_domain(T=T, nan=False) if T in (float, "f32") else dp.atom_domain(T=T)

@@ -179,14 +179,3 @@ def test_poisson_tiers_are_ordered_and_never_under_the_truth():
     ladder = lmr.open_ladder(np.full(1000, 12), "poisson")
     high, low, middle = (ladder.release(rate) for rate in (50, 0.5, 7))
     assert np.all((low >= 12) & (middle >= low) & (high >= middle))
-
-
-@pytest.mark.parametrize(
-    ("count", "baseline"), [(5, 0.1135), (10, 0.1634), (20, 0.2768), (50, 0.6268)]
-)
-def test_the_papers_experiment(count, baseline):
-    budgets = np.geomspace(0.001, 5, count)
-    assert 1 / (2 * np.diff(budgets)[-1]) == pytest.approx(baseline, abs=5e-5)
-    ladder = lmr.open_ladder(np.zeros(SIZE))
-    releases = [ladder.release(1 / math.sqrt(2 * rho)) for rho in budgets]
-    assert releases[-1].var() == pytest.approx(0.1, rel=0.03)

@@ -16,11 +16,6 @@ from lmr_plugin.errors import RefusedError
 pytestmark = pytest.mark.usefixtures("seeded")
 
 UNIVERSE = 100_000
-NOISES = {
-    "gaussian": ("gaussian", "i64"),
-    "laplace": ("laplace", float),
-    "integer_laplace": ("laplace", "i64"),
-}
 REQUESTS = {  # scales and thresholds
     "rising": [(4, 5), (2, 3), (1.5, 2)],
     "falling": [(1.5, 2), (2, 3), (4, 5)],
@@ -31,7 +26,7 @@ REQUESTS = {  # scales and thresholds
 
 
 def sparse(law, universe=UNIVERSE, scale=1.0):
-    noise, count = NOISES[law]
+    noise, count = spaces.HISTOGRAM_NOISES[law]
     space = spaces.counts(count=count)
     return lmr.make_lossless_sparse_histogram(*space, scale, universe=universe, noise=noise)
 
@@ -76,7 +71,7 @@ def agreement(one, other):
 
 
 @pytest.mark.parametrize("requests", REQUESTS.values(), ids=REQUESTS)
-@pytest.mark.parametrize("law", NOISES)
+@pytest.mark.parametrize("law", spaces.HISTOGRAM_NOISES)
 def test_empty_cells_have_the_joint_law_of_the_naive_algorithm(law, requests):
     ladder = sparse(law)({})
     table = released(ladder, requests)
@@ -87,7 +82,7 @@ def test_empty_cells_have_the_joint_law_of_the_naive_algorithm(law, requests):
         assert fit(np.flatnonzero(~np.isnan(row)), stats.randint(0, UNIVERSE).cdf) > ALARM
 
 
-@pytest.mark.parametrize("law", NOISES)
+@pytest.mark.parametrize("law", spaces.HISTOGRAM_NOISES)
 def test_cells_with_counts_are_never_mistaken_for_empty_ones(law):
     requests, count = REQUESTS["mixed"], 2.0 if law == "laplace" else 2
     ladder = sparse(law, 20_000)(dict.fromkeys(range(0, 20_000, 2), count))
@@ -116,7 +111,7 @@ def test_new_cells_average_what_the_naive_algorithm_gives_and_not_what_the_paper
     assert printed.mean() == pytest.approx(0.972, abs=3e-3)
 
 
-@pytest.mark.parametrize("law", NOISES)
+@pytest.mark.parametrize("law", spaces.HISTOGRAM_NOISES)
 def test_the_largest_universe(law):
     universe, count = 2**63 - 1, 1e6 if law == "laplace" else 10**6
     ladder = sparse(law, universe)({universe - 1: count, -1: count, universe: count})
@@ -131,7 +126,7 @@ def test_the_largest_universe(law):
     assert len(ladder._store.get("keys")) == len(shown) + 1
 
 
-@pytest.mark.parametrize("law", NOISES)
+@pytest.mark.parametrize("law", spaces.HISTOGRAM_NOISES)
 def test_the_default_threshold_is_the_lowest_that_expects_a_twentieth_of_an_empty_cell(law):
     ladder = sparse(law, 10**9)({})
     ladder.release(share=0.25)

@@ -15,11 +15,6 @@ from lmr_plugin.plugins import find_family
 pytestmark = pytest.mark.usefixtures("seeded")
 
 KEYS = 40_000
-NOISES = {
-    "gaussian": ("gaussian", "i64"),
-    "laplace": ("laplace", float),
-    "integer_laplace": ("laplace", "i64"),
-}
 
 
 def chained(T=str, **options):
@@ -28,9 +23,9 @@ def chained(T=str, **options):
 
 
 @pytest.mark.parametrize("d_in", [(1, 1, 1), (2, 6, 3)])
-@pytest.mark.parametrize("law", NOISES)
+@pytest.mark.parametrize("law", spaces.HISTOGRAM_NOISES)
 def test_lone_keys_are_published_within_delta(law, d_in):
-    noise, count = NOISES[law]
+    noise, count = spaces.HISTOGRAM_NOISES[law]
     measurement = lmr.make_lossless_threshold(
         *spaces.counts(count=count), 1.0, delta=0.09, d_in=d_in, noise=noise
     )
@@ -46,7 +41,7 @@ def test_lone_keys_are_published_within_delta(law, d_in):
 
 
 @pytest.mark.parametrize("scale", [0.05, 1.0, 37.7, 1e6])
-@pytest.mark.parametrize("law", NOISES)
+@pytest.mark.parametrize("law", spaces.HISTOGRAM_NOISES)
 def test_a_threshold_is_the_lowest_that_keeps_to_delta(law, scale):
     family = find_family(law)
     unit = 1 if family.integer else 2.0 ** (math.floor(math.log2(scale)) - 16)
