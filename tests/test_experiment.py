@@ -8,6 +8,8 @@ from benchmarks.experiment import draw, variances
 def test_the_papers_figures_are_reproduced(seeded, releases, independent):
     budgets, lossless, anew = variances(releases, 20_000)
     assert lossless == pytest.approx(0.5 / budgets, rel=0.04)
+    assert lossless[-1] == pytest.approx(0.1, rel=0.03)
+    assert 0.5 / (budgets[-1] - budgets[-2]) == pytest.approx(independent, abs=5e-5)
     assert anew[-1] == pytest.approx(independent, rel=0.04)
 
 
