@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 import yaml
-from deploy.support import ROOT
+from support.site import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r'^```(\w*)(?: title="(.+)")?\n((?s:.*?))^```$', re.MULTILINE)
@@ -40,6 +40,19 @@ def merged(config, block):
     return yaml.safe_dump(base)
 
 
+def assert_shown(shown, printed):
+    """Each line of a `text` block titled "output" is printed, in order. Noise moves the digits."""
+
+    def shape(line):
+        line = re.sub(r"\b[0-9a-f]{16,}\b|-?\d+([.,]\d+)*(e[-+]?\d+)?", "0", line)
+        return re.sub(r"─+", "─", "".join(line.split()))
+
+    lines = map(shape, printed.splitlines())
+    for line in shown.splitlines():
+        pattern = ".*".join(map(re.escape, shape(line).split("…")))
+        assert any(re.fullmatch(pattern, found) for found in lines), f"{line}\n\n{printed}"
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run(page, tmp_path):
     made = shutil.ignore_patterns(".lmr", "releases")
@@ -49,24 +62,33 @@ def test_examples_run(page, tmp_path):
     environment = os.environ | {"PATH": path, "PYTHONPATH": installed, "PIP_TARGET": installed}
 
     def execute(*command):
-        ended = subprocess.run(
-            command, cwd=tmp_path, env=environment, stdin=subprocess.DEVNULL, capture_output=True
-        )
-        assert ended.returncode == 0, (ended.stdout + ended.stderr).decode()[-3000:]
+        pipes = {
+            "stdin": subprocess.DEVNULL,
+            "stdout": subprocess.PIPE,
+            "stderr": subprocess.STDOUT,
+        }
+        ended = subprocess.run(command, cwd=tmp_path, env=environment, encoding="utf-8", **pipes)
+        assert ended.returncode == 0, ended.stdout[-3000:]
+        return ended.stdout
 
     blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
     story = any(language == "sh" for language, _, _ in blocks)
+    printed, program_prints = None, ""
     for language, title, text in blocks:
-        if title:
+        if title == "output" and printed is None:
+            program_prints += text
+        elif title == "output":
+            assert_shown(text, printed)
+        elif title:
             (tmp_path / title).parent.mkdir(exist_ok=True)
-            (tmp_path / title).write_text(text)
+            (tmp_path / title).write_text(text, encoding="utf-8")
         elif language == "python":
-            program += text
+            printed, program = None, program + text
         elif language == "sh":
-            execute("sh", "-ec", text)
+            printed = execute("sh", "-ec", text)
         elif language == "yaml":
             config.write_text(merged(config.read_text() if story else original, text))
-            execute("lmr-deploy", "plan", config)
+            printed = execute("lmr-deploy", "plan", config)
         elif language == "bash":  # run by .ci/run, or a benchmark
             assert all(
                 re.search("pip install|tests/benchmarks", line) for line in text.splitlines()
@@ -75,7 +97,7 @@ def test_examples_run(page, tmp_path):
             assert language == "text"
     if program:
         (tmp_path / "example.py").write_text(program + AFTER.get(page.name, ""), encoding="utf-8")
-        execute(sys.executable, "example.py")
+        assert_shown(program_prints, execute(sys.executable, "example.py"))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

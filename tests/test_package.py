@@ -7,7 +7,7 @@ import os
 import subprocess
 import sys
 
-from deploy.support import ROOT, Site
+from support.site import ROOT, Site
 
 LAYERS = [
     {"errors"},

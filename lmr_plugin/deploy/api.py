@@ -1,7 +1,7 @@
 """The public names for plugins that add a mechanism or a source."""
 
-from .mechanisms.base import Level, Mechanism
-from .query import Aggregate, Query, Survey
 from .sources.base import Reader, Source
+from .statistics.mechanisms.base import Level, Mechanism
+from .statistics.query import Aggregate, Query, Survey
 
 __all__ = ["Aggregate", "Level", "Mechanism", "Query", "Reader", "Source", "Survey"]

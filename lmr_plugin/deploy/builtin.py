@@ -12,10 +12,10 @@ from ..hookspecs import hookimpl
 
 @hookimpl
 def register_mechanisms() -> list[type[Any]]:
-    from .mechanisms.factorization import FactorizationMechanism
-    from .mechanisms.poisson import PoissonMechanism
-    from .mechanisms.sparse_histogram import SparseHistogramMechanism
-    from .mechanisms.threshold import ThresholdMechanism
+    from .statistics.mechanisms.factorization import FactorizationMechanism
+    from .statistics.mechanisms.poisson import PoissonMechanism
+    from .statistics.mechanisms.sparse_histogram import SparseHistogramMechanism
+    from .statistics.mechanisms.threshold import ThresholdMechanism
 
     return [PoissonMechanism, FactorizationMechanism, SparseHistogramMechanism, ThresholdMechanism]
 

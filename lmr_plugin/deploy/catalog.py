@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from ..plugins import Registered, add, families, registered
-from .mechanisms.base import Mechanism
-from .mechanisms.family import mechanism_for
 from .sources.base import Source
+from .statistics.mechanisms.base import Mechanism
+from .statistics.mechanisms.family import mechanism_for
 
 
 def mechanisms() -> dict[str, Registered]:

@@ -11,7 +11,7 @@ from pathlib import Path
 import duckdb
 from measuring import at_most, medians
 
-from lmr_plugin.deploy.sources.embedded import HEAP_FOR_EACH_PERSON
+from lmr_plugin.deploy.sources.files.engine import HEAP_FOR_EACH_PERSON
 
 MILLION = 1_000_000
 REGIONS = [f"region {number}" for number in range(20)]

@@ -1,5 +1,5 @@
 import pytest
-from deploy.support import Site
+from support.site import Site
 
 from lmr_plugin import plugins
 

@@ -11,15 +11,15 @@ import numpy as np
 
 from ...errors import RefusedError
 from ...noise.family import Array
-from ..aggregation import contribution, positions_of
-from ..apply import draw_ladder
-from ..columns import Private, Range
 from ..config.load import Config, Tier
-from ..history import History
-from ..ledger import Release
-from ..plan import make_plan
-from ..query import Aggregate, Query
-from ..statistic import Statistic
+from ..ledger.entries import Release
+from ..ledger.history import History
+from ..planning.plan import make_plan
+from ..release.apply import draw_ladder
+from ..statistics.aggregation import contribution, positions_of
+from ..statistics.columns import Private, Range
+from ..statistics.query import Aggregate, Query
+from ..statistics.statistic import Statistic
 
 MOST_GROUPS = 3
 

@@ -10,7 +10,7 @@ from scipy import stats
 
 from ...noise.family import Array
 from ..config.load import Config
-from ..statistic import Statistic
+from ..statistics.statistic import Statistic
 from . import attack
 from .attack import FALSE_ALARM
 from .neighbours import Trials

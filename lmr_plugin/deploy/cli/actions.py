@@ -13,15 +13,16 @@ import opendp.prelude as dp
 
 from ...errors import ArgumentError, DataError, RefusedError, StoreError
 from ...plugins import families
-from .. import catalog, summary
-from ..apply import Overtaken
-from ..apply import apply as apply_plan
+from .. import catalog
 from ..config.checking import suggestion
 from ..config.load import Config, load_config
 from ..config.schema import json_schema
-from ..history import read_history
-from ..plan import make_plan
-from ..publish import findings
+from ..ledger.history import read_history
+from ..planning import summary
+from ..planning.plan import make_plan
+from ..release.apply import Overtaken
+from ..release.apply import apply as apply_plan
+from ..release.publish import findings
 from . import views
 from .codes import FAULT_FOUND, REFUSED
 from .terminal import say, table, track

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from rich.text import Text
 
 from .. import wording
-from ..summary import Summary
+from ..planning.summary import Summary
 from .terminal import say, table
 
 _MARKS = {

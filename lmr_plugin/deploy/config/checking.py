@@ -6,7 +6,7 @@ import difflib
 from collections.abc import Iterable
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
 
 from .document import Document, Place
 
@@ -19,6 +19,10 @@ _WORDING = {
     "list_type": "expected a list, written like [a, b]",
     "tuple_type": "expected a pair, written like [first, last]",
 }
+
+
+class Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

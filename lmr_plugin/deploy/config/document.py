@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from ...errors import ConfigError
-from ..sources.decoding import encoding_of
+from ..sources.files.decoding import encoding_of
 
 MOST_BYTES = 1 << 20
 MOST_NODES = 100_000  # counting an alias as all that it stands for

@@ -12,18 +12,18 @@ from typing import Any
 
 from ...errors import ConfigError
 from .. import catalog
-from ..budget import FORMS, Budget
-from ..columns import Bounds, Key
-from ..query import Unit
+from ..budgets.budget import FORMS, Budget
 from ..sources.base import Source
 from ..sources.text import fold
-from ..statistic import Statistic
+from ..statistics.columns import Bounds, Key
+from ..statistics.query import Unit
+from ..statistics.statistic import Statistic
 from . import fields
 from .checking import checked, checked_as, suggestion
+from .columns import ColumnModel, bounds_of, keys_of
 from .document import Document
-from .keys import bounds_of, keys_of
-from .models import DEFAULT_DELTA, BudgetModel, ColumnModel, FileModel, TierModel, UnitModel
-from .statistics import StatisticReader
+from .models import DEFAULT_DELTA, BudgetModel, FileModel, TierModel
+from .statistics import StatisticReader, UnitModel
 
 
 @dataclass(frozen=True)

@@ -5,19 +5,62 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 from dataclasses import dataclass
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, Literal, Self, get_args, get_origin
+
+from pydantic import ConfigDict, Field, model_validator
 
 from ...errors import LosslessError
 from ...plugins import Registered
-from ..columns import Bounds, Key
-from ..mechanisms.base import Mechanism
-from ..query import Query, Unit
-from ..statistic import Statistic
-from .checking import checked, suggestion
+from ..statistics.columns import Bounds, Key
+from ..statistics.mechanisms.base import Mechanism
+from ..statistics.query import Measure, Query, Unit
+from ..statistics.statistic import Statistic
+from . import fields as f
+from .checking import Strict, checked, suggestion
 from .document import Document, Place
-from .models import StatisticModel
 
 RESERVED = ("value", "estimate", "std_error", "low", "high")
+
+
+class UnitModel(Strict):
+    """Who a person is, and how much of them is kept."""
+
+    id: f.Text
+    """The column that identifies a person."""
+    max_rows: f.Bound | None = None
+    """The most rows kept of one person."""
+    max_groups: f.Bound | None = None
+    """The most cells that one person is counted in."""
+    max_rows_per_group: f.Bound | None = None
+    """The most rows kept of one person in one cell."""
+
+    @model_validator(mode="after")
+    def _one_kind_of_bound(self) -> Self:
+        given = bool(self.max_rows), bool(self.max_groups), bool(self.max_rows_per_group)
+        if given not in ((True, False, False), (False, True, True)):
+            raise ValueError(
+                "give either `max_rows`, or both `max_groups` and `max_rows_per_group`"
+            )
+        return self
+
+
+class StatisticModel(Strict):
+    """A table to publish. Further keys are the options of its mechanism."""
+
+    model_config = ConfigDict(extra="allow")
+
+    measure: Measure
+    """Rows, distinct people, or the sum or mean of a column."""
+    of: f.Text | None = None
+    """The column to sum or average."""
+    by: list[f.Text] = Field([], max_length=20)
+    """The columns whose keys make the cells."""
+    mechanism: f.Text
+    """How noise is added. `lmr-deploy plugins` lists them."""
+    share: f.Share
+    """The part of every tier's budget that it gets."""
+    min_tier: f.Text | None = None
+    """Only tiers with at least this tier's budget get it."""
 
 
 @dataclass

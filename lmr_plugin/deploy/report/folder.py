@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from ...errors import StoreError
-from ..history import MANIFEST
-from ..manifest import MANIFEST_VERSION
-from ..tables import from_text
+from ..ledger.history import MANIFEST
+from ..release.manifest import MANIFEST_VERSION
+from ..release.tables import from_text
 from .charts import Cells
 
 _MEND = "Run `lmr-deploy apply` to restore it"

@@ -11,9 +11,10 @@ import jinja2
 import numpy as np
 
 from ...errors import ArgumentError
-from .. import summary, wording
-from ..history import MANIFEST
-from ..plan import Plan
+from .. import wording
+from ..ledger.history import MANIFEST
+from ..planning import summary
+from ..planning.plan import Plan
 from . import charts
 from .folder import damaged, read_manifest, read_table
 

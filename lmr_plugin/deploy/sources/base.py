@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Literal, Protocol
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from ..query import Aggregate, Query, Survey
+from ..statistics.query import Aggregate, Query, Survey
 
 
 class Reader(Protocol):

@@ -1,7 +1,7 @@
 """The sources that come with lmr-plugin. Importing them imports no driver."""
 
 from .base import Source
-from .files import FileSource
+from .duckdb import FileSource
 from .postgres import PostgresSource
 from .spark import SparkSource
 

@@ -12,40 +12,14 @@ from pydantic import Field, field_validator
 from sqlglot import exp
 
 from ...errors import DataError
-from ..query import Query
+from ..statistics.query import Query
 from .base import Reader
-from .reader import Run, SqlReader, SqlSource, driver
-from .rows import column_names
-from .schema import table_name, typed_columns
-from .statement import Dialect, Kind, Table
+from .sql.dialects import POSTGRES, POSTGRES_KINDS
+from .sql.reader import Run, SqlReader, SqlSource, driver
+from .sql.rows import column_names
+from .sql.schema import table_name, typed_columns
+from .sql.statement import Table
 
-POSTGRES = Dialect(
-    "postgres",
-    {
-        "as_text": 'CAST(a AS TEXT) COLLATE "C"',
-        # A cast that overflows or underflows is an error here.
-        "as_double": "CASE WHEN ABS(CAST(a AS NUMERIC)) > 1.797e308 "
-        "THEN SIGN(CAST(a AS NUMERIC)) * CAST('Infinity' AS FLOAT8) "
-        "WHEN ABS(CAST(a AS NUMERIC)) < 5e-324 THEN 0 ELSE CAST(a AS FLOAT8) END",
-        "lower_case": 'LOWER(a COLLATE "und-x-icu") COLLATE "C"',
-        "composed": "NORMALIZE(a)",
-        "fits": "a ~ b",
-        "captured": "(REGEXP_MATCH(a, b))[c]",
-        "swapped": "REGEXP_REPLACE(a, b, c, 'g')",
-        "days_after": "a - b",
-        "exact_sum": "SUM(a)",
-    },
-    lines="SELECT line, n - 1 AS place "
-    "FROM UNNEST(STRING_TO_ARRAY(a, CHR(10))) WITH ORDINALITY AS t(line, n)",
-)
-KINDS: dict[str, Kind] = {
-    "smallint|integer|bigint": "integer",
-    "double precision": "double",
-    "real|numeric": "numeral",
-    "boolean": "boolean",
-    "date|timestamp.*": "date",
-    r"(?!.*\[\]|jsonb?$|bytea$).*": "text",  # enumerations and the like have names of their own
-}
 SETTINGS = (
     "SET SESSION CHARACTERISTICS AS TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY",
     "SET standard_conforming_strings = on",
@@ -128,7 +102,9 @@ class PostgresSource(SqlSource):
             for setting in SETTINGS:
                 run(setting)
             relation = table_name(self.table)
-            columns = typed_columns(_schema(run, relation), KINDS, column_names(queries), title)
+            columns = typed_columns(
+                _schema(run, relation), POSTGRES_KINDS, column_names(queries), title
+            )
             yield SqlReader(self, Table(relation, columns, title), POSTGRES, run)
 
     def _connect(self, psycopg: Any) -> Any:

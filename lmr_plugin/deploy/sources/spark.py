@@ -15,42 +15,17 @@ from pydantic import Field, model_validator
 from sqlglot import exp
 
 from ...errors import DataError
-from ..query import Query
+from ..statistics.query import Query
 from .base import Reader
-from .reader import SqlReader, SqlSource, driver
-from .rows import column_names
-from .schema import table_name, typed_columns
 from .scratch import scratch_folder
-from .statement import Dialect, Kind, Table
+from .sql.dialects import SPARK, SPARK_KINDS
+from .sql.reader import SqlReader, SqlSource, driver
+from .sql.rows import column_names
+from .sql.schema import table_name, typed_columns
+from .sql.statement import Table
 
 T = TypeVar("T")
 
-SPARK = Dialect(
-    "spark",
-    {
-        "as_text": "COLLATE(CAST(a AS STRING), UTF8_BINARY)",
-        "as_double": "CAST(a AS DOUBLE)",
-        "lower_case": "LOWER(a)",
-        # Spark has no function for this, but it ships ICU.
-        "composed": "REFLECT('com.ibm.icu.text.Normalizer', 'compose', a, FALSE)",
-        "fits": r"a RLIKE CONCAT(b, '\\z')",  # Java's $ also matches before a final line break
-        "captured": "REGEXP_EXTRACT(a, b, c)",
-        "swapped": "REGEXP_REPLACE(a, b, c)",
-        "days_after": "UNIX_DATE(a) - UNIX_DATE(b)",
-        "exact_sum": "SUM(CAST(a AS DECIMAL(38, 0)))",
-    },
-    lines="SELECT POSEXPLODE(SPLIT(a, CHR(10))) AS (place, line)",
-    once="SELECT *, CASE WHEN SPARK_PARTITION_ID() >= 0 THEN {value} END AS {name} FROM {rows}",
-    reruns=True,
-)
-KINDS: dict[str, Kind] = {
-    "(tiny|small|big)?int": "integer",
-    "double": "double",
-    r"float|decimal\(.*": "numeral",
-    "boolean": "boolean",
-    "date|timestamp.*": "date",
-    r"string.*|(var)?char\(.*|binary|void": "text",
-}
 SETTINGS = {
     "spark.sql.ansi.enabled": "true",
     "spark.sql.session.timeZone": "UTC",
@@ -104,7 +79,7 @@ class SparkSource(SqlSource):
             spark = _guarded(lambda: self._start(sessions, stack), "start", advice)
             advice = "Check `source`. `path` takes Parquet or ORC; other formats need a `table`."
             frame = _guarded(lambda: self._load(spark, folder), f"open {title}", advice)
-            columns = typed_columns(frame.dtypes, KINDS, column_names(queries), title)
+            columns = typed_columns(frame.dtypes, SPARK_KINDS, column_names(queries), title)
             view = f"lmr_{uuid.uuid4().hex}"
             frame.createTempView(view)
 

@@ -1,0 +1,1 @@
+"""Budgets, costs, and the search for the least noise that a budget allows."""

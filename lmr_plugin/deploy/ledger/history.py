@@ -1,0 +1,101 @@
+"""Making sure that the state is the one that the output came from, and is no older."""
+
+from __future__ import annotations
+
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...errors import StoreError
+from ..config.load import Config
+from . import state
+from .entries import Ledger
+
+MANIFEST = "manifest.json"
+RECEIPT = ".lmr-receipt.json"
+"""In the output's root, where it stays when tier folders are moved away."""
+
+_AFRESH = "Going on could publish a second, independent draw, so nothing was changed"
+
+
+@dataclass(frozen=True)
+class History:
+    """The ledger, if anything was applied, and the tables in the output just before it was read."""
+
+    ledger: Ledger | None
+    tables: frozenset[Path]
+
+
+def stamp(ledger: Ledger) -> dict[str, str]:
+    """What ties a file to the latest commit."""
+    return {"deployment_id": ledger.id, "commit": ledger.commits[-1].id}
+
+
+def _stamp_in(path: Path) -> tuple[str, str] | None:
+    try:
+        found = json.loads(path.read_bytes())
+        return str(found["deployment_id"]), str(found["commit"])
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+        return None  # damaged, and so to be restored
+
+
+def output_from_state(config: Config) -> str:
+    """How the ledger names the output, so that the two can be moved together."""
+    return os.path.relpath(config.output.resolve(), config.state.resolve())
+
+
+def other_receipts(config: Config, ledger: Ledger) -> dict[Path, str]:
+    """This deployment's receipts in outputs that are not in use now, each with its commit."""
+    outputs = config.file_output, *(config.state / output for output in ledger.outputs)
+    others = {output.resolve() for output in outputs} - {config.output.resolve()}
+    stamps = {output / RECEIPT: _stamp_in(output / RECEIPT) for output in sorted(others)}
+    return {path: found[1] for path, found in stamps.items() if found and found[0] == ledger.id}
+
+
+def _older(file: Path, than: Path) -> StoreError:
+    return StoreError(
+        f"{file} is older than {than}: was it restored from a backup? {_AFRESH}. "
+        "Restore the latest state"
+    )
+
+
+def read_history(config: Config) -> History:
+    """Raises `StoreError` if the state is missing, damaged, foreign or out of date."""
+    # The output is read first: another apply commits before it publishes, so whatever is seen
+    # there is in a ledger read afterwards.
+    tables = frozenset(config.output.glob("*/*/*.csv"))
+    stamped = [*config.output.glob(RECEIPT), *sorted(config.output.glob(f"*/*/{MANIFEST}"))]
+    stamps = {path: _stamp_in(path) for path in stamped}
+    holding = config.output if stamped else None
+    usual_state = config.state.resolve() == config.file_state.resolve()
+    if usual_state and _stamp_in(config.file_output / RECEIPT):
+        holding = config.file_output
+    ledger, file = state.read_ledger(config.state), config.state / state.FILE
+    if ledger is None:
+        if holding:
+            raise StoreError(
+                f"{holding} holds releases, but the state {file} is missing. {_AFRESH}. "
+                "Restore the state from a backup, or point --state at it"
+            )
+        return History(None, tables)
+    if ledger.name != config.name:
+        raise StoreError(
+            f"{file} belongs to another deployment, `{ledger.name}`. Put that `name` back, "
+            f"or give `{config.name}` a `state` and an `output` of its own"
+        )
+    commits = {commit.id for commit in ledger.commits}
+    for path, found in stamps.items():
+        if found and found[0] != ledger.id:
+            raise StoreError(
+                f"{path} was published from another deployment's state than {file}. {_AFRESH}. "
+                "Point --state at the state that published it"
+            )
+        if found and found[1] not in commits:
+            raise _older(file, path)
+    for path, commit in other_receipts(config, ledger).items():
+        if commit not in commits:  # unless it was made while we were reading
+            if state.read_ledger(config.state) == ledger:
+                raise _older(file, path)
+            return read_history(config)
+    return History(ledger, tables)

@@ -1,0 +1,1 @@
+"""From a configuration and the ledger to a frozen plan. Nothing here reads data."""

@@ -1,0 +1,138 @@
+"""Plans and ledgers as plain data: what `--json` prints, and what every display is made from."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+from decimal import Decimal
+from typing import Any
+
+from ...errors import ArgumentError
+from ..budgets.budget import Cost
+from ..config.checking import suggestion
+from ..config.load import Config
+from ..ledger.entries import Ledger, Snapshot
+from ..release.manifest import describe
+from ..release.publish import Finding
+from .plan import Plan
+
+Summary = dict[str, Any]
+
+
+def _coalition(snapshot: Snapshot, tiers: Collection[str]) -> Summary:
+    held = [tier for tier in tiers if tier in snapshot.folders]
+    delta = max((snapshot.folders[tier].budget.delta for tier in held), default=Decimal("1e-6"))
+    return {
+        "tiers": held,
+        "together": snapshot.cost(held).as_json(delta),
+        "independent": snapshot.independent_cost(held).as_json(delta),
+    }
+
+
+def _snapshot(snapshot: Snapshot, coalition: Collection[str]) -> Summary:
+    names = {release.statistic: snapshot.ladders[release.ladder] for release in snapshot.releases}
+    return {
+        "tiers": {
+            name: {
+                "budget": folder.budget.as_json(),
+                "guarantee": snapshot.cost([name]).as_json(folder.budget.delta),
+            }
+            for name, folder in sorted(snapshot.folders.items(), key=lambda f: f[1].budget.loss)
+        },
+        "coalition": _coalition(snapshot, coalition or snapshot.folders),
+        "unit": snapshot.unit,
+        "share_left": float(snapshot.share_left),
+        "statistics": {
+            name: {
+                "measure": ladder.meaning["measure"],
+                "mechanism": ladder.meaning["mechanism"]["name"],
+                "share": float(ladder.share),
+                "ceiling": ladder.ceiling.as_json() if ladder.ceiling else "open",
+                "sealed": not ladder.sensitive,
+                "delta_adds": ladder.delta_adds,
+            }
+            for name, ladder in names.items()
+        },
+    }
+
+
+def _overall(config: Config, ledger: Ledger) -> Summary:
+    snapshots, cap = ledger.snapshots.values(), ledger.lifetime or config.lifetime
+    sealed = not any(ladder.sensitive for snapshot in snapshots for ladder in snapshot.ladders)
+    ceilings = Cost.total("epsilon", (snapshot.ceiling_cost() for snapshot in snapshots))
+    return {
+        "deployment": config.name,
+        "total": _total(config, ledger, None),
+        "units": list(dict.fromkeys(snapshot.unit for snapshot in snapshots)),
+        "lifetime": cap and cap.as_json(),
+        "state": str(config.state),
+        "sealed": sealed,
+        "state_reveals": ceilings.as_json(_delta(config)) if sealed else None,
+    }
+
+
+def _delta(config: Config) -> Decimal:
+    return max(tier.budget.delta for tier in config.tiers.values()) or config.delta
+
+
+def _total(config: Config, ledger: Ledger, tiers: Collection[str] | None) -> Summary:
+    """In the terms of the lifetime budget, if there is one."""
+    cap = ledger.lifetime or config.lifetime
+    total = ledger.cost(tiers, cap)
+    return (
+        total.as_json(cap.delta, exactly=True)
+        if cap and cap.delta
+        else total.as_json(_delta(config))
+    )
+
+
+def of_findings(findings: Iterable[Finding]) -> list[Summary]:
+    return [{"path": str(finding.path), "problem": finding.problem} for finding in findings]
+
+
+def of_plan(plan: Plan) -> Summary:
+    tables = [
+        {"statistic": item.statistic, "tier": item.tier, "action": item.action}
+        | (describe(plan.snapshot, item.release) if item.release else {})
+        for item in plan.items
+    ]
+    return {
+        **_overall(plan.config, plan.after),
+        "snapshot": plan.config.snapshot,
+        **_snapshot(plan.snapshot, ()),
+        "tables": tables,
+        "changes": plan.commits and not plan.refusals,
+        "reads_data": bool(plan.to_read),
+        "repairs": of_findings(plan.repairs),
+        "refusals": list(plan.refusals),
+        "notes": list(plan.notes),
+    }
+
+
+def of_status(config: Config, ledger: Ledger | None, coalition: Collection[str]) -> Summary:
+    """`coalition` names the tiers to take together. Empty, it means all of them."""
+    ledger = ledger or Ledger(id="", name=config.name)
+    known = [*config.tiers, *(tier for s in ledger.snapshots.values() for tier in s.folders)]
+    for tier in coalition:
+        if tier not in known:
+            raise ArgumentError(
+                f"there is no tier `{tier}`. {suggestion(tier, dict.fromkeys(known))}"
+            )
+    releases = [
+        {
+            "time": ledger.commits[release.commit].time,
+            "snapshot": name,
+            "tier": release.tier,
+            "statistic": release.statistic,
+            "budget": release.budget.as_json(),
+        }
+        | describe(snapshot, release)
+        for name, snapshot in ledger.snapshots.items()
+        for release in snapshot.releases
+    ]
+    return {
+        **_overall(config, ledger),
+        "coalition": list(coalition),
+        "coalition_total": _total(config, ledger, coalition or None),
+        "snapshots": {name: _snapshot(s, coalition) for name, s in ledger.snapshots.items()},
+        "releases": sorted(releases, key=lambda release: release["time"]),
+    }

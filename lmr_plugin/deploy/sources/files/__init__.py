@@ -1,0 +1,1 @@
+"""Decoding files, as people save them, into a table of the embedded engine."""

@@ -1,0 +1,51 @@
+"""JSON Lines: one object on each line."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from typing import Any
+
+from ....errors import DataError
+from ..text import fold
+from .staging import Record, Wanted, western
+
+
+def read_json_lines(text: Iterable[str], wanted: Wanted, title: str, mark: str) -> Iterator[Record]:
+    """Numbers keep their digits, written with the decimal `mark` that text is read with."""
+    decode = json.JSONDecoder(
+        object_pairs_hook=tuple,
+        parse_int=str,
+        parse_float=lambda digits: digits.replace(".", mark),
+        parse_constant=str,
+    ).decode
+    unseen = set(wanted.names)
+
+    @lru_cache(maxsize=1024)
+    def places(fields: tuple[str, ...]) -> list[list[int]]:
+        names = [fold(western(field)) for field in fields]
+        unseen.difference_update(wanted.found_in(fields))
+        return [[i for i, n in enumerate(names) if n == fold(name)] for name in wanted.names]
+
+    for line, written in enumerate(text, 1):
+        if not written.strip():
+            continue
+        try:
+            pairs = decode(written)
+        except (ValueError, RecursionError):
+            pairs = None
+        if not isinstance(pairs, tuple):
+            yield line, None
+            continue
+        found = places(tuple(field for field, _ in pairs))
+        values: list[Any] = [pairs[at[0]][1] if at else None for at in found]
+        if any(len(at) > 1 for at in found) or any(isinstance(v, tuple | list) for v in values):
+            yield line, None
+        else:
+            yield line, ["" if value is None else str(value) for value in values]
+    if unseen:
+        raise DataError(
+            f"{title}: no line is a JSON object with the field {min(unseen)!r}. "
+            "Check its name in the configuration, and that each object is on a line of its own."
+        )

@@ -1,0 +1,1 @@
+"""The query that every engine shares: reading cells, bounding people, aggregating."""

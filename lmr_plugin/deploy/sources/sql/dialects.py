@@ -1,0 +1,83 @@
+"""What differs between the engines: their SQL, and how their types are read."""
+
+from .statement import Dialect, Kind
+
+DUCKDB = Dialect(
+    "duckdb",
+    {
+        "as_text": "CAST(a AS TEXT)",
+        "as_double": "CAST(a AS DOUBLE)",
+        "lower_case": "LOWER(a)",
+        "composed": "NFC_NORMALIZE(a)",
+        "fits": "REGEXP_MATCHES(a, b)",
+        "captured": "REGEXP_EXTRACT(a, b, c)",
+        "swapped": "REGEXP_REPLACE(a, b, c, 'g')",
+        "days_after": "a - b",
+        "exact_sum": "SUM(a)",
+    },
+    lines="SELECT line, n - 1 AS place "
+    "FROM UNNEST(STRING_SPLIT(a, CHR(10))) WITH ORDINALITY AS t(line, n)",
+)
+DUCKDB_KINDS: dict[str, Kind] = {
+    r"U?(TINYINT|SMALLINT|INTEGER)|BIGINT": "integer",
+    r"DOUBLE|DECIMAL\((\d|1[0-5]),[1-9]\d*\)": "double",  # these decimals convert exactly enough
+    r"FLOAT|UBIGINT|U?HUGEINT|DECIMAL\(\d+,\d+\)": "numeral",
+    r"BOOLEAN": "boolean",
+    r"DATE|TIMESTAMP[A-Z_ ]*": "date",
+    r"VARCHAR|UUID|BLOB|TIME": "text",
+}
+
+POSTGRES = Dialect(
+    "postgres",
+    {
+        "as_text": 'CAST(a AS TEXT) COLLATE "C"',
+        # A cast that overflows or underflows is an error here.
+        "as_double": "CASE WHEN ABS(CAST(a AS NUMERIC)) > 1.797e308 "
+        "THEN SIGN(CAST(a AS NUMERIC)) * CAST('Infinity' AS FLOAT8) "
+        "WHEN ABS(CAST(a AS NUMERIC)) < 5e-324 THEN 0 ELSE CAST(a AS FLOAT8) END",
+        "lower_case": 'LOWER(a COLLATE "und-x-icu") COLLATE "C"',
+        "composed": "NORMALIZE(a)",
+        "fits": "a ~ b",
+        "captured": "(REGEXP_MATCH(a, b))[c]",
+        "swapped": "REGEXP_REPLACE(a, b, c, 'g')",
+        "days_after": "a - b",
+        "exact_sum": "SUM(a)",
+    },
+    lines="SELECT line, n - 1 AS place "
+    "FROM UNNEST(STRING_TO_ARRAY(a, CHR(10))) WITH ORDINALITY AS t(line, n)",
+)
+POSTGRES_KINDS: dict[str, Kind] = {
+    "smallint|integer|bigint": "integer",
+    "double precision": "double",
+    "real|numeric": "numeral",
+    "boolean": "boolean",
+    "date|timestamp.*": "date",
+    r"(?!.*\[\]|jsonb?$|bytea$).*": "text",  # enumerations and the like have names of their own
+}
+
+SPARK = Dialect(
+    "spark",
+    {
+        "as_text": "COLLATE(CAST(a AS STRING), UTF8_BINARY)",
+        "as_double": "CAST(a AS DOUBLE)",
+        "lower_case": "LOWER(a)",
+        # Spark has no function for this, but it ships ICU.
+        "composed": "REFLECT('com.ibm.icu.text.Normalizer', 'compose', a, FALSE)",
+        "fits": r"a RLIKE CONCAT(b, '\\z')",  # Java's $ also matches before a final line break
+        "captured": "REGEXP_EXTRACT(a, b, c)",
+        "swapped": "REGEXP_REPLACE(a, b, c)",
+        "days_after": "UNIX_DATE(a) - UNIX_DATE(b)",
+        "exact_sum": "SUM(CAST(a AS DECIMAL(38, 0)))",
+    },
+    lines="SELECT POSEXPLODE(SPLIT(a, CHR(10))) AS (place, line)",
+    once="SELECT *, CASE WHEN SPARK_PARTITION_ID() >= 0 THEN {value} END AS {name} FROM {rows}",
+    reruns=True,
+)
+SPARK_KINDS: dict[str, Kind] = {
+    "(tiny|small|big)?int": "integer",
+    "double": "double",
+    r"float|decimal\(.*": "numeral",
+    "boolean": "boolean",
+    "date|timestamp.*": "date",
+    r"string.*|(var)?char\(.*|binary|void": "text",
+}

@@ -1,0 +1,36 @@
+"""Tables that have a schema: their names, and the types of their columns."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from sqlglot import exp
+
+from ....errors import DataError
+from ..text import positions
+from .statement import Kind
+
+
+def table_name(text: str) -> exp.Table:
+    """Up to three names joined by dots, each taken literally."""
+    parts = text.split(".")
+    if len(parts) > 3 or not all(parts) or "\0" in text:
+        raise ValueError("must name a table as `name` or `schema.name`")
+    names = [exp.to_identifier(part, quoted=True) for part in reversed(parts)]
+    return exp.Table(**dict(zip(("this", "db", "catalog"), names, strict=False)))
+
+
+def typed_columns(
+    schema: Sequence[tuple[str, str]], kinds: Mapping[str, Kind], names: Sequence[str], title: str
+) -> dict[str, tuple[str, Kind]]:
+    """Find `names` in a schema of names and types. `kinds` has a pattern for each type we read."""
+    columns = {}
+    for name, i in zip(names, positions([n for n, _ in schema], names, title), strict=True):
+        stored, written = schema[i]
+        fitting = [kind for pattern, kind in kinds.items() if re.fullmatch(pattern, written)]
+        if not fitting:
+            raise DataError(
+                f"{title}: column {name!r} has the type {written}. "
+                "Store it as text, a number or a date."
+            )
+        columns[name] = stored, fitting[0]
+    return columns

@@ -1,0 +1,1 @@
+"""What a table means: its columns, its query, its measure and its mechanism."""

@@ -1,0 +1,144 @@
+"""A source's bounded, exact aggregate as an OpenDP transformation."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, Literal
+
+import numpy as np
+import opendp.prelude as dp
+
+from ...noise.family import Array
+from ...noise.grid import LARGEST_EXACT_INTEGER
+from ...noise.upward import float_up, root_up
+from .columns import Private
+from .query import Aggregate, Query
+
+Form = Literal["l1", "l2", "keyed"]
+"""A vector of all cells under L1 or L2 distance, or the counts of the cells that have rows."""
+
+
+@dataclass(frozen=True)
+class Units:
+    """How fixed-point totals become the numbers that get noise.
+
+    A cell's total, less `centre` for each row, is rounded to a multiple of `step`, about a
+    millionth of the bounds. A row moves it by at most `reach` steps: a whole number, so the
+    rounding adds no sensitivity.
+    """
+
+    centre: int
+    step: int
+    reach: int
+    digits: int
+
+    @classmethod
+    def of(cls, query: Query) -> Units:
+        if query.of is None:
+            return cls(0, 1, 1, 0)
+        low, high = query.of.fixed_low, query.of.fixed_high
+        centre = (low + high) // 2 if query.measure == "mean" else 0
+        furthest = max(abs(low - centre), abs(high - centre))
+        step = 10 ** max(len(str(furthest)) - 6, 0)
+        return cls(centre, step, -(-furthest // step), query.of.digits)
+
+    @property
+    def size(self) -> float:
+        """One step, in the column's own units."""
+        return float(self.step * 10.0**-self.digits)
+
+
+def contribution(query: Query) -> tuple[int, int, int]:
+    """The most cells that one person is counted in, times in all, and times in one cell."""
+    unit = query.unit
+    if unit is None:
+        return 1, 1, 1
+    groups = unit.max_rows or unit.max_groups or 1
+    groups = groups if query.private else min(groups, query.cells)
+    if query.measure == "people":
+        return groups, groups, 1
+    if unit.max_rows:
+        return groups, unit.max_rows, unit.max_rows
+    each = unit.max_rows_per_group or 1
+    return groups, groups * each, each
+
+
+def sensitivity(query: Query, form: Form, people: int = 1) -> Any:
+    """How far `people` can move the aggregate. A mean is two vectors that each move this far."""
+    groups, total, each = (people * bound for bound in contribution(query))
+    if form == "keyed":
+        return groups, total, each
+    parts, reach = 2 if query.measure == "mean" else 1, Units.of(query).reach
+    if form == "l1":
+        return float_up(parts * total * reach)
+    return root_up(parts * total * each * reach**2)
+
+
+def as_numbers(query: Query, form: Form, aggregate: Aggregate) -> Array | dict[Any, int]:
+    """The aggregate in the form that a measurement takes. Cells run in declared order.
+
+    A mean is its centred sums followed by its counts, scaled so that a row moves both alike.
+    """
+    if query.private:
+        keys = zip(*(column.tolist() for column in aggregate.keys), strict=True)
+        return dict(zip(map(json.dumps, keys), aggregate.count.tolist(), strict=True))
+    cells = np.zeros(len(aggregate.count), np.int64)
+    for key, positions in zip(query.declared, aggregate.keys, strict=True):
+        cells = cells * key.size + positions
+    if form == "keyed":
+        return dict(zip(cells.tolist(), aggregate.count.tolist(), strict=True))
+    counts = np.zeros(query.cells, np.int64)
+    counts[cells] = aggregate.count
+    if aggregate.total is None:
+        return counts
+    units, sums = Units.of(query), np.zeros(query.cells, object)
+    sums[cells] = aggregate.total
+    rows = counts.astype(object)
+    numbers = (sums - rows * units.centre + units.step // 2) // units.step
+    if query.measure == "mean":
+        numbers = np.concatenate((numbers, rows * units.reach))
+    return np.asarray(np.clip(numbers, -LARGEST_EXACT_INTEGER, LARGEST_EXACT_INTEGER), np.float64)
+
+
+def positions_of(query: Query, cell: int | str) -> list[Any]:
+    """A cell's key in each `by` column: a position among declared keys, or a private key."""
+    if isinstance(cell, str):
+        return list(json.loads(cell))
+    positions = []
+    for key in reversed(query.declared):
+        cell, position = divmod(cell, key.size)
+        positions.append(position)
+    return positions[::-1]
+
+
+def labels_of(query: Query, positions: list[Any]) -> list[str]:
+    pairs = zip(query.by, positions, strict=True)
+    return [at if isinstance(key, Private) else key.label(at) for key, at in pairs]
+
+
+@lru_cache(maxsize=64)
+def make_aggregate(query: Query, form: Form) -> dp.Transformation:
+    """From a `Reader` to its bounded aggregate. Distance is people added or removed.
+
+    Stability: each person's rows are bounded with randomness of their own, so the aggregates of
+    neighbours can be coupled to differ only by what is kept of that person.
+    """
+    whole = dp.atom_domain(T="i64")
+    if form == "keyed":
+        domain = dp.map_domain(dp.atom_domain(T="String") if query.private else whole, whole)
+        metric = dp.l01inf_distance(dp.absolute_distance(T="i64"))
+    else:
+        size = query.cells * (2 if query.measure == "mean" else 1)
+        atom = whole if query.counts else dp.atom_domain(T="f64", nan=False)
+        domain = dp.vector_domain(atom, size=size)
+        metric = dp.l1_distance(T="f64") if form == "l1" else dp.l2_distance(T="f64")
+    return dp.t.make_user_transformation(
+        dp.user_domain("Rows", lambda reader: hasattr(reader, "aggregate")),
+        dp.user_distance("People"),
+        domain,
+        metric,
+        lambda reader: as_numbers(query, form, reader.aggregate(query)),
+        lambda people: sensitivity(query, form, people),
+    )

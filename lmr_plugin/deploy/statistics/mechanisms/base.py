@@ -1,0 +1,98 @@
+"""The contract between a deployment and a mechanism plugin."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import opendp.prelude as dp
+from pydantic import BaseModel, ConfigDict
+
+from ....errors import RefusedError
+from ..aggregation import Form
+from ..query import Measure, Query
+
+MOST_DENSE_CELLS = 1_000_000
+ALPHA = 0.05
+ALL_DELTA = 0.999
+"""The δ given to a ladder on private keys. The ledger adds it up, and `lifetime` caps it."""
+
+
+@dataclass(frozen=True)
+class Level:
+    """Where a tier stands on a ladder. `delta` is 0 unless the mechanism spends δ."""
+
+    scale: float
+    delta: float = 0.0
+    threshold: float | None = None
+
+
+class Mechanism(BaseModel, ABC):
+    """A way to release a statistic. Its fields are the statistic's further options in the YAML."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    name: ClassVar[str]
+    form: ClassVar[Form] = "l1"
+    """The aggregate it takes. State is taken to be as sensitive as the data if that is `keyed`."""
+    measures: ClassVar[tuple[Measure, ...]] = ("count", "people", "sum", "mean")
+    private_keys: ClassVar[bool] = False
+    """Whether it is for keys that come from the data. Then the δ of colluding tiers adds up."""
+    per_tier: ClassVar[tuple[str, ...]] = ()
+    """Options that map tier names to settings. They only post-process, so they may change."""
+
+    @abstractmethod
+    def measurement(
+        self, domain: dp.Domain, metric: dp.Metric, query: Query, scale: float, delta: float
+    ) -> dp.Measurement:
+        """A measurement that returns a ladder with its ceiling at `scale`. Its map sets prices."""
+
+    @abstractmethod
+    def std_error(self, query: Query, scale: float) -> float:
+        """The largest standard error at `scale`, in the units of the measurement's input."""
+
+    def open_ladder(self, query: Query, exact: Any) -> Any:
+        """A ladder with no ceiling, from what the measurement would be given."""
+        raise RefusedError(f"mechanism {self.name} needs a ceiling. Replace `ceiling: open`")
+
+    def check(self, query: Query) -> None:
+        """Raise a `LosslessError` if it cannot release `query`."""
+        if query.measure not in self.measures:
+            raise RefusedError(
+                f"mechanism {self.name} takes the measures {', '.join(self.measures)}. "
+                f"For a {query.measure}, use gaussian or laplace"
+            )
+        if query.private and not self.private_keys:
+            raise RefusedError(
+                f"mechanism {self.name} needs declared keys. For a private column, use threshold"
+            )
+        if self.private_keys and not query.private:
+            raise RefusedError(
+                f"mechanism {self.name} is for private columns, and `by` has none. "
+                "For declared keys, use sparse_histogram, which spends no δ"
+            )
+        if self.form != "keyed" and query.cells > MOST_DENSE_CELLS:
+            raise RefusedError(
+                f"this table has {query.cells:,} cells, past the limit of {MOST_DENSE_CELLS:,} "
+                "for a dense one. Use mechanism sparse_histogram, or fewer keys"
+            )
+
+    def threshold(self, query: Query, scale: float, delta: float, tier: str) -> float | None:
+        """The noisy count that a cell must reach to be shown to `tier`, if there is one."""
+        return None
+
+    def check_levels(self, query: Query, levels: list[Level]) -> None:
+        """Raise a `LosslessError` if a ladder could not release the last level after the rest."""
+
+    def release(self, ladder: Any, level: Level) -> Any:
+        """The noisy vector, or the noisy counts by key."""
+        return ladder.release(level.scale)
+
+    def offset(self, scale: float) -> float:
+        """The mean of the noise. If it is not 0, tables get an `estimate` column without it."""
+        return 0.0
+
+    def ratio_width(self, ladder: Any, scale: float) -> float:
+        """h with P(|Z₁ + m·Z₂| > h·√(1 + m²)) ≤ 5% for every m, which a mean's interval needs."""
+        return float(2**0.5 * ladder.half_width(scale, ALPHA / 2))  # union bound, Cauchy–Schwarz

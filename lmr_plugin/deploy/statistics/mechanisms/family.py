@@ -1,0 +1,49 @@
+"""Every noise family with a privacy map is a mechanism of the same name."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+import opendp.prelude as dp
+
+from ....ladders.opening import on_exact_value
+from ....measurements.family import make_for_family
+from ....noise.family import NoiseFamily
+from ....noise.gaussian import Gaussian
+from ....noise.laplace import Laplace
+from ..query import Query
+from .base import ALPHA, Mechanism
+
+
+class FamilyMechanism(Mechanism):
+    family: ClassVar[NoiseFamily]
+
+    def measurement(
+        self, domain: dp.Domain, metric: dp.Metric, query: Query, scale: float, delta: float
+    ) -> dp.Measurement:
+        return make_for_family(domain, metric, scale, self.family)
+
+    def std_error(self, query: Query, scale: float) -> float:
+        return (self.family.on_integers() if query.counts else self.family).std(scale)
+
+    def open_ladder(self, query: Query, exact: Any) -> Any:
+        return on_exact_value(exact, self.family)
+
+    def offset(self, scale: float) -> float:
+        return self.family.mean(scale)
+
+    def ratio_width(self, ladder: Any, scale: float) -> float:
+        # At 5%, mixing two draws of these leaves the tail no heavier than that of one.
+        if type(self.family) in (Gaussian, Laplace):
+            return float(ladder.half_width(scale, ALPHA))
+        return super().ratio_width(ladder, scale)
+
+
+def mechanism_for(noise: NoiseFamily) -> type[Mechanism]:
+    class ForFamily(FamilyMechanism):
+        name = noise.name
+        family = noise
+        form = "l1" if noise.norm == 1 else "l2"
+        measures = ("count", "people") if noise.integer else Mechanism.measures
+
+    return ForFamily

@@ -1,0 +1,34 @@
+"""Mechanisms that work with either Gaussian or Laplace noise."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from pydantic import Field
+
+from ....measurements.spaces import gaussian_or_laplace
+from ....noise.family import TailFamily
+from ..query import Query
+from .base import Mechanism
+
+
+class WithNoise(Mechanism):
+    noise: Literal["gaussian", "laplace"] = Field("gaussian", description="The noise family.")
+
+
+class Keyed(WithNoise):
+    """One that shows only the cells whose noisy count reaches a threshold."""
+
+    form = "keyed"
+    measures = ("count", "people")
+
+    @property
+    def family(self) -> TailFamily:
+        return gaussian_or_laplace(self.noise).on_integers()
+
+    @property
+    def dtype(self) -> str:
+        return "int64" if self.family.integer else "float64"
+
+    def std_error(self, query: Query, scale: float) -> float:
+        return self.family.std(scale)

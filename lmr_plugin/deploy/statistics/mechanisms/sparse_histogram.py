@@ -1,0 +1,57 @@
+"""`mechanism: sparse_histogram`: the large cells among very many declared keys."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, Any
+
+import numpy as np
+import opendp.prelude as dp
+from pydantic import Field
+
+from ....errors import RefusedError
+from ....ladders.sparse import SparseLadder, check_output_size, default_threshold
+from ....measurements.sparse_histogram import LARGEST_UNIVERSE, make_lossless_sparse_histogram
+from ..query import Query
+from .base import Level
+from .noise_option import Keyed
+
+
+class SparseHistogramMechanism(Keyed):
+    name = "sparse_histogram"
+    per_tier = ("thresholds",)
+
+    thresholds: dict[str, Annotated[int, Field(ge=0, le=10**15)]] = Field(
+        {}, description="By tier, the noisy count that a cell must reach to be shown."
+    )
+
+    def check(self, query: Query) -> None:
+        super().check(query)
+        if query.cells > LARGEST_UNIVERSE:
+            raise RefusedError(
+                f"these keys make {query.cells:.3g} cells, past the limit of 2^63 − 1. "
+                "Use fewer, or make a column private and use mechanism threshold"
+            )
+
+    def measurement(
+        self, domain: dp.Domain, metric: dp.Metric, query: Query, scale: float, delta: float
+    ) -> dp.Measurement:
+        return make_lossless_sparse_histogram(
+            domain, metric, scale, universe=query.cells, noise=self.noise
+        )
+
+    def open_ladder(self, query: Query, exact: Any) -> Any:
+        keys = np.array(sorted(exact), np.int64)
+        counts = np.array([exact[key] for key in keys.tolist()], self.dtype)
+        return SparseLadder._on(self.family, keys, counts, query.cells, 0.0)
+
+    def threshold(self, query: Query, scale: float, delta: float, tier: str) -> float:
+        default = math.ceil(default_threshold(self.family, scale, query.cells))
+        return float(self.thresholds.get(tier, default))
+
+    def check_levels(self, query: Query, levels: list[Level]) -> None:
+        events = [(level.scale, level.threshold or 0.0) for level in levels]
+        check_output_size(self.family, query.cells, events)
+
+    def release(self, ladder: Any, level: Level) -> Any:
+        return ladder.release(level.scale, threshold=level.threshold)

@@ -1,0 +1,83 @@
+"""A statistic: a query, a mechanism and a share, and what noise a budget buys for it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
+
+import opendp.prelude as dp
+
+from ...errors import ArgumentError, PluginError, RefusedError
+from ...noise.family import Guarantee
+from ...noise.upward import float_up
+from ..budgets.budget import Budget, Cost
+from ..budgets.search import least_within
+from .aggregation import Units, make_aggregate
+from .mechanisms.base import Mechanism
+from .query import Query
+
+_MEASURES: dict[str, tuple[Guarantee, bool]] = {
+    "ZeroConcentratedDivergence": ("rho", False),
+    "MaxDivergence": ("epsilon", False),
+    "Approximate<ZeroConcentratedDivergence>": ("rho", True),
+    "Approximate<MaxDivergence>": ("epsilon", True),
+}
+
+
+@dataclass(frozen=True)
+class Statistic:
+    name: str
+    query: Query
+    mechanism: Mechanism
+    share: Decimal
+    min_tier: str | None = None
+
+    def measurement(self, scale: float, delta: float) -> dp.Measurement:
+        """From a `Reader` to a ladder. It both runs at the ceiling and prices every tier."""
+        aggregate = make_aggregate(self.query, self.mechanism.form)
+        space = aggregate.output_domain, aggregate.output_metric
+        return aggregate >> self.mechanism.measurement(*space, self.query, scale, delta)
+
+    @cached_property
+    def measure(self) -> tuple[Guarantee, bool]:
+        """What the measurement's map gives: ρ or ε, and whether a δ comes with it."""
+        measure = str(self.measurement(1.0, 1e-6).output_measure.type)
+        if measure not in _MEASURES:
+            raise PluginError(f"mechanism {self.mechanism.name} must use zCDP or DP, not {measure}")
+        return _MEASURES[measure]
+
+    def price(self, scale: float, delta: float, currency: Guarantee) -> tuple[float, float]:
+        """The loss in `currency`, and the δ, of one release at `scale`."""
+        own, spends_delta = self.measure
+        cost = self.measurement(scale, delta).map(1)
+        loss, spent = cost if spends_delta else (cost, 0.0)
+        if not (loss >= 0 and 0 <= spent <= delta):
+            raise PluginError(f"mechanism {self.mechanism.name} maps outside the δ it was given")
+        if own != currency and math.isfinite(loss):
+            loss = float_up(Cost.of(own, loss, spent).in_rho().loss)
+        return loss, spent
+
+    def delta_at(self, budget: Budget) -> float:
+        return budget.delta_for(self.share) if self.measure[1] else 0.0
+
+    def scale_at(self, budget: Budget) -> float:
+        """The least noise that this statistic's share of `budget` pays for."""
+        delta = self.delta_at(budget)
+        try:
+            return least_within(
+                lambda scale: self.price(scale, delta, budget.currency)[0],
+                budget.loss * Fraction(self.share),
+            )
+        except ArgumentError as error:
+            raise RefusedError(
+                f"no scale that mechanism {self.mechanism.name} supports meets a share of "
+                f"{self.share} of {budget} ({error}). Change the share, the budget or the mechanism"
+            ) from None
+
+    def std_error(self, scale: float) -> float:
+        """The largest standard error, in the table's units. For a mean, times the cell's rows."""
+        error = self.mechanism.std_error(self.query, scale) * Units.of(self.query).size
+        return error * math.sqrt(2) if self.query.measure == "mean" else error  # a mean at a bound

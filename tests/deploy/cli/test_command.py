@@ -1,0 +1,61 @@
+"""The command as a newcomer meets it."""
+
+import os
+import pty
+import subprocess
+import sys
+
+import pytest
+from support.site import COMMAND, ROOT, run
+
+
+def test_the_starter_configuration_applies_and_is_never_overwritten(tmp_path):
+    path = tmp_path / "lmr.yaml"
+    run("init", path)
+    assert "data.csv" in run("apply", path, code=1)
+    (tmp_path / "data.csv").write_text("region,age,cost\nnorth,30,12.5\n")
+    assert "Applied" in run("apply", path)
+    assert "exists" in run("init", path, code=3)
+
+
+def test_the_example_organisation_applies(tmp_path):
+    where = ROOT / "configs/org.yaml", "--state", tmp_path / "s", "--output", tmp_path / "r"
+    assert "26 new" in run("apply", *where)
+    assert "matches the state" in run("verify", *where)
+    assert len(list(tmp_path.glob("r/*/2026-q4/*.csv"))) == 26
+
+
+@pytest.mark.parametrize(
+    ("answer", "flags", "code"), [("n", [], 1), ("y", [], 0), ("n", ["--yes"], 0)]
+)
+def test_on_a_terminal_it_asks_before_spending(site, answer, flags, code):
+    keyboard, terminal = pty.openpty()
+    os.write(keyboard, f"{answer}\n".encode())
+    command = [COMMAND, "apply", site.save(), *flags]
+    ended = subprocess.run(command, stdin=terminal, capture_output=True, text=True, timeout=120)
+    os.close(keyboard)
+    os.close(terminal)
+    assert ended.returncode == code
+    assert ("Apply this plan?" in ended.stdout) == (not flags)
+    assert site.state.exists() == (code == 0)
+
+
+def test_help_loads_nothing_heavy():
+    ended = subprocess.run(
+        [sys.executable, "-X", "importtime", COMMAND, "--help"], capture_output=True, text=True
+    )
+    assert "apply" in ended.stdout
+    assert not any(name in ended.stderr for name in ("numpy", "opendp", "pydantic", "rich"))
+
+
+def test_output_survives_an_ascii_locale_and_markup_in_names(site):
+    site.config["name"] = "[red]shop[/x] :smile:"
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    ended = subprocess.run([COMMAND, "plan", site.save()], env=environment, capture_output=True)
+    assert ended.returncode == 0
+    assert b"[red]shop[/x] :smile:" in ended.stdout
+
+
+def test_verify_without_state_is_not_a_pass(site):
+    assert "no state" in site.run("verify", code=4)
+    assert "Nothing has been released" in site.run("status")

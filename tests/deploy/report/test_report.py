@@ -1,0 +1,69 @@
+"""The HTML pages."""
+
+import base64
+import re
+import shutil
+from xml.etree import ElementTree
+
+import pytest
+from support.site import count, every_mechanism, run
+
+
+def charts(page):
+    """The text in each chart."""
+    images = re.findall(r'src="data:image/svg\+xml;base64,([^"]+)"', page)
+    return [" ".join(ElementTree.fromstring(base64.b64decode(i)).itertext()) for i in images]
+
+
+def page_of(site, *arguments):
+    run("report", *arguments, "--out", site.folder / "page.html")
+    page = (site.folder / "page.html").read_text()
+    assert (site.folder / "page.html").stat().st_mode & 0o077 == 0
+    assert not re.search(r"<script|href=|src=\"(?!data:)", page)
+    return page
+
+
+def test_a_tier_page_needs_only_its_folder(site):
+    site.set_statistics(**every_mechanism(), total=count(0.1, by=[]))
+    site.run("apply")
+    page = page_of(site, site.path, "--tier", "internal")
+    handed = site.file("internal").parent.rename(site.folder / "handed")
+    shutil.rmtree(site.state)
+    shutil.rmtree(site.output)
+    assert page_of(site, handed) == page
+    assert len(charts(page)) == 8
+    assert "ρ = 0.4 " in page
+    assert "public" not in page
+    (handed / "dense.csv").write_text("region,value\n")
+    assert "not as it was published" in run("report", handed, code=4)
+
+
+def test_keys_stay_text(site):
+    keys = ["<b>x</b>", "$\\frac$", "=1+1", "東京 & co"]
+    site.config["name"] = "<i>shop</i>"
+    site.config["columns"]["region"]["values"] = ["north", *keys]
+    site.run("apply")
+    page = page_of(site, site.path, "--tier", "public")
+    assert "&lt;b&gt;x&lt;/b&gt;" in page
+    assert "<td>=1+1</td>" in page
+    assert not re.search("<[bi]>", page)
+    assert all(key in charts(page)[0] for key in keys)
+
+
+@pytest.mark.parametrize("by", [["region", "code"], ["code", "region"]])
+def test_thousands_of_cells_make_a_small_page(site, by):
+    site.config["columns"]["code"] = {"range": [1, 2500]}
+    site.set_statistics(people=count(by=by))
+    site.run("apply")
+    page = page_of(site, site.path, "--tier", "public")
+    assert "First 200 of 5,000 rows" in page
+    assert len(page) < 1_000_000
+
+
+def test_the_operator_page_needs_only_the_plan(site):
+    site.remove_data()
+    collusion, accuracy = charts(page_of(site, site.save()))
+    assert all(figure in collusion for figure in ("0.125", "0.13", "independent"))
+    assert "internal" in accuracy
+    assert not site.state.exists()
+    assert ".html" in site.run("report", "--out", site.path, code=1)
