@@ -18,11 +18,11 @@ from ..config.checking import suggestion
 from ..config.load import Config, load_config
 from ..config.schema import json_schema
 from ..ledger.history import read_history
+from ..ledger.output import findings
 from ..planning import summary
 from ..planning.plan import make_plan
 from ..release.apply import Overtaken
 from ..release.apply import apply as apply_plan
-from ..release.publish import findings
 from . import views
 from .codes import FAULT_FOUND, REFUSED
 from .terminal import say, table, track

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import ConfigError
+from ...noise.family import Guarantee
 from .. import catalog
 from ..budgets.budget import FORMS, Budget
 from ..sources.base import Source
@@ -53,6 +54,10 @@ class Config:
     output: Path
     file_state: Path
     file_output: Path
+
+    @property
+    def currency(self) -> Guarantee:
+        return next(iter(self.tiers.values())).budget.currency
 
     def tiers_of(self, statistic: Statistic) -> list[Tier]:
         """A large δ can make a smaller ε buy more. That does not clear its tier for more."""

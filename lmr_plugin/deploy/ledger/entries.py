@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict
 
@@ -17,6 +18,9 @@ from ..statistics.mechanisms.base import Level
 
 class Entry(BaseModel):
     model_config = ConfigDict(extra="forbid", ser_json_inf_nan="constants")
+
+    def but(self, **changes: Any) -> Self:
+        return self.model_copy(update=changes)
 
 
 class Commit(Entry):
@@ -82,6 +86,23 @@ class Snapshot(Entry):
         unit = self.ladders[0].meaning["unit"] if self.ladders else None
         return str(unit["id"]) if unit else None
 
+    def held(self, tier: str) -> dict[str, Release]:
+        """The tables in a tier's folder, by name."""
+        tables = self.folders[tier].tables if tier in self.folders else {}
+        return {name: self.releases[place] for name, place in tables.items()}
+
+    def describe(self, release: Release) -> dict[str, Any]:
+        """A table's public parameters. A mean's `std_error` is to be divided by a cell's rows."""
+        ladder = self.ladders[release.ladder]
+        return {
+            "scale": release.level.scale * ladder.quantum,
+            "threshold": release.level.threshold,
+            "std_error": release.std_error if math.isfinite(release.std_error) else None,
+            self.currency: release.loss,
+            "delta": release.level.delta,
+            "delta_adds": ladder.delta_adds,
+        }
+
     def cost(self, tiers: Collection[str] | None = None) -> Cost:
         """What `tiers` (by default all) know together, from all they have ever been given.
 
@@ -127,6 +148,9 @@ class Ledger(Entry):
     outputs: list[str] = []
     commits: list[Commit] = []
     snapshots: dict[str, Snapshot] = {}
+
+    def having(self, name: str, snapshot: Snapshot) -> Ledger:
+        return self.but(snapshots=self.snapshots | {name: snapshot})
 
     def cost(self, tiers: Collection[str] | None = None, cap: Budget | None = None) -> Cost:
         """The total over all snapshots, for a person who is in each of them. In ρ if `cap` is."""

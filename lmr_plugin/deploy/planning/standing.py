@@ -12,9 +12,9 @@ from ..config.load import Config
 from ..ledger.entries import Ledger
 
 
-def adopt(config: Config, ledger: Ledger) -> list[str]:
-    """Put the file's settings in a ledger that has its snapshot. Returns notes for the plan."""
-    names, notes = list(ledger.snapshots), []
+def adopt(config: Config, ledger: Ledger) -> tuple[Ledger, list[str]]:
+    """A ledger that has the file's snapshot, with the file's settings, and notes for the plan."""
+    ledger, names, notes = ledger.but(groups=dict(ledger.groups)), list(ledger.snapshots), []
     later = names[names.index(config.snapshot) + 1 :]
     if not later:
         if ledger.lifetime and ledger.lifetime != config.lifetime:
@@ -36,10 +36,10 @@ def adopt(config: Config, ledger: Ledger) -> list[str]:
             notes.append(
                 f"The Unix group {ledger.groups.pop(name)} may no longer read tier {name}."
             )
-    return notes
+    return ledger, notes
 
 
-def overspending(config: Config, before: Ledger, after: Ledger) -> Iterator[str]:
+def overspent(config: Config, before: Ledger, after: Ledger) -> Iterator[str]:
     """A refusal for each lifetime budget that going from `before` to `after` would pass."""
     if after.cost() == before.cost():
         return

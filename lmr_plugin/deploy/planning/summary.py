@@ -11,8 +11,7 @@ from ..budgets.budget import Cost
 from ..config.checking import suggestion
 from ..config.load import Config
 from ..ledger.entries import Ledger, Snapshot
-from ..release.manifest import describe
-from ..release.publish import Finding
+from ..ledger.output import Finding
 from .plan import Plan
 
 Summary = dict[str, Any]
@@ -92,7 +91,7 @@ def of_findings(findings: Iterable[Finding]) -> list[Summary]:
 def of_plan(plan: Plan) -> Summary:
     tables = [
         {"statistic": item.statistic, "tier": item.tier, "action": item.action}
-        | (describe(plan.snapshot, item.release) if item.release else {})
+        | (plan.snapshot.describe(item.release) if item.release else {})
         for item in plan.items
     ]
     return {
@@ -125,7 +124,7 @@ def of_status(config: Config, ledger: Ledger | None, coalition: Collection[str])
             "statistic": release.statistic,
             "budget": release.budget.as_json(),
         }
-        | describe(snapshot, release)
+        | snapshot.describe(release)
         for name, snapshot in ledger.snapshots.items()
         for release in snapshot.releases
     ]

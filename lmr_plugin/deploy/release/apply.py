@@ -17,6 +17,7 @@ from ...plugins import find_family
 from ..ledger import state
 from ..ledger.entries import Commit, LadderEntry, Ledger
 from ..ledger.history import output_from_state, read_history
+from ..ledger.output import Finding
 from ..planning.plan import Plan
 from ..sources.base import Reader
 from ..statistics.aggregation import as_numbers
@@ -24,7 +25,7 @@ from ..statistics.mechanisms.base import ALL_DELTA
 from ..statistics.query import Aggregate, Query
 from ..statistics.statistic import Statistic
 from .manifest import render_manifest
-from .publish import Finding, publish
+from .publish import publish
 from .tables import render
 
 Track = Callable[[Sequence[Any], str], Iterable[Any]]

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import json
-import math
 from typing import Any
 
-from ..ledger.entries import Ledger, Release, Snapshot
+from ..ledger.entries import Ledger
 from ..ledger.history import stamp
 
 MANIFEST_VERSION = 1
@@ -14,19 +13,6 @@ DELTA_ADDS = (
     "Tiers that collude learn no more than their best-cleared member, except that the δ of "
     "statistics with private keys adds up over them."
 )
-
-
-def describe(snapshot: Snapshot, release: Release) -> dict[str, Any]:
-    """A table's public parameters. A mean's `std_error` is to be divided by the rows in a cell."""
-    ladder = snapshot.ladders[release.ladder]
-    return {
-        "scale": release.level.scale * ladder.quantum,
-        "threshold": release.level.threshold,
-        "std_error": release.std_error if math.isfinite(release.std_error) else None,
-        snapshot.currency: release.loss,
-        "delta": release.level.delta,
-        "delta_adds": ladder.delta_adds,
-    }
 
 
 def render_manifest(ledger: Ledger, name: str, tier: str) -> bytes:
@@ -38,7 +24,7 @@ def render_manifest(ledger: Ledger, name: str, tier: str) -> bytes:
         statistics[statistic] = (
             {"file": f"{statistic}.csv", "sha256": release.sha256}
             | {part: value for part, value in meaning.items() if part != "source"}
-            | describe(snapshot, release)
+            | snapshot.describe(release)
         )
         del statistics[statistic]["std_error"]  # the table has it, cell by cell
     guarantee: dict[str, Any] = snapshot.cost([tier]).as_json(folder.budget.delta)
