@@ -55,6 +55,8 @@ def assert_shown(shown, printed):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run(page, tmp_path):
+    if "import polars" in page.read_text(encoding="utf-8"):
+        pytest.importorskip("polars")
     made = shutil.ignore_patterns(".lmr", "releases")
     config = shutil.copytree(ROOT / "configs", tmp_path / "configs", ignore=made) / "org.yaml"
     original, program, installed = config.read_text(), "", str(tmp_path / "installed")

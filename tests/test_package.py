@@ -4,10 +4,13 @@ import ast
 import graphlib
 import importlib.util
 import os
+import re
 import subprocess
 import sys
 
 from support.site import ROOT, Site
+
+from lmr_plugin.deploy.statistics.measures import MEASURES
 
 LAYERS = [
     {"errors"},
@@ -16,6 +19,19 @@ LAYERS = [
     {"measurements"},
     {"hookspecs", "plugins", "builtin", "by_name", "testing", "_api", "__init__"},
     {"deploy"},
+]
+STAGES = [
+    {"__init__", "wording"},
+    {"budgets"},
+    {"statistics"},
+    {"sources"},
+    {"api", "builtin", "catalog"},
+    {"config"},
+    {"ledger"},
+    {"planning"},
+    {"release"},
+    {"report", "audit"},
+    {"cli"},
 ]
 
 
@@ -39,12 +55,34 @@ def imports():
 
 def test_imports_run_one_way():
     def layer(module):
-        return next(n for n, parts in enumerate(LAYERS) if module.split(".")[1] in parts)
+        _, *names = module.split(".")
+        levels = (LAYERS, STAGES) if names[0] == "deploy" else (LAYERS,)
+        pairs = zip(names, levels, strict=False)
+        return [next(n for n, parts in enumerate(level) if name in parts) for name, level in pairs]
 
     graph = imports()
     for module, used in graph.items():
-        assert all(layer(other) <= layer(module) for other in used & set(graph)), module
+        used |= {f"{other}.__init__" for other in used if not module.startswith(other)} & set(graph)
+        assert not [other for other in used & set(graph) if layer(other) > layer(module)], module
     graphlib.TopologicalSorter(graph).prepare()  # raises on a cycle
+
+
+def nodes_in_deploy():
+    for path in ROOT.glob("lmr_plugin/deploy/**/*.py"):
+        yield from ((path, node) for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+
+
+def test_only_a_measure_knows_its_name():
+    for path, node in nodes_in_deploy():
+        if isinstance(node, ast.Compare | ast.Match) and path.parent.name != "measures":
+            named = {part.value for part in ast.walk(node) if isinstance(part, ast.Constant)}
+            assert not (named & set(MEASURES) and "measure" in ast.unparse(node)), path
+
+
+def test_deploy_uses_no_private_member_of_another_object():
+    for path, node in nodes_in_deploy():
+        if isinstance(node, ast.Attribute) and re.match("_[^_]", node.attr):
+            assert ast.unparse(node.value) in ("self", "cls", "super()"), (path, node.attr)
 
 
 def test_private_parts_of_opendp_are_used_in_one_place():

@@ -42,7 +42,7 @@ def sealed(reveals: dict[str, Any]) -> str:
     return f"State is sealed: with every statistic at its ceiling, it reveals {guarantee(reveals)}."
 
 
-def error(table: dict[str, Any], measure: str) -> str:
+def error(table: dict[str, Any], suffix: str) -> str:
     """A table's standard error, and its threshold if it has one."""
-    text = f"±{figure(table['std_error'])}{'/n' * (measure == 'mean')}"
+    text = f"±{figure(table['std_error'])}{suffix}"
     return text if table["threshold"] is None else f"{text}, ≥{figure(table['threshold'])}"

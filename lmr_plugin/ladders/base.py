@@ -126,7 +126,7 @@ class Ladder(Generic[Family]):
                 raise StoreError(f"cannot create {path}: {error.strerror}") from None
             try:
                 sync_folder(file.path.parent)
-                self._move(file)
+                move_into(self, file)
             except BaseException:
                 if self._store is not file:
                     file.path.unlink()
@@ -140,13 +140,6 @@ class Ladder(Generic[Family]):
             )
         self._store.check_owner()
         return self._store
-
-    def _move(self, store: Store) -> None:
-        """Copy every record into `store`, and live there from now on."""
-        with store.transaction():
-            for name, record in self._unsaved().records.items():
-                store.put(name, record)
-        self._store = store
 
     @property
     def __opendp_dict__(self) -> NoReturn:
@@ -162,3 +155,11 @@ class Ladder(Generic[Family]):
     def __repr__(self) -> str:
         where = "unsaved" if isinstance(self._store, MemoryStore) else "saved"
         return f"<{type(self).__name__}: {self._family.name} noise, {where}>"
+
+
+def move_into(ladder: Ladder[Any], store: Store) -> None:
+    """Copy every record of an unsaved ladder into `store`, where it lives from now on."""
+    with store.transaction():
+        for name, record in ladder._unsaved().records.items():
+            store.put(name, record)
+    ladder._store = store

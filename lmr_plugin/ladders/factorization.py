@@ -47,11 +47,12 @@ class _Windows(Factorization):
         self._shape = size, min(width, size)
 
     def _factors(self, noise: str) -> Factors:
-        return _window_factors(*self._shape, noise)
+        return window_factors(*self._shape, noise)
 
 
 @lru_cache(maxsize=8)
-def _window_factors(size: int, width: int, noise: str) -> Factors:
+def window_factors(size: int, width: int, noise: str) -> Factors:
+    """L and R for sums of the last `width` of `size` inputs, to suit the `noise`."""
     return SquareRoot(size, width) if noise == "gaussian" else Tree.best(size, width)
 
 

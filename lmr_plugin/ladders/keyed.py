@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,12 @@ def lowest_threshold(family: TailFamily, scale: float, chance: float, count: flo
     while chance_to_reach(family, scale, threshold, count) > chance:
         threshold = max(threshold + unit, math.nextafter(threshold, math.inf))
     return threshold
+
+
+def sorted_counts(family: TailFamily, counts: dict[Any, Any]) -> tuple[list[Any], Array]:
+    """The keys in order, and their counts in the family's type."""
+    keys = sorted(counts)
+    return keys, np.array([counts[key] for key in keys], np.int64 if family.integer else np.float64)
 
 
 class KeyedLadder(Ladder[TailFamily]):

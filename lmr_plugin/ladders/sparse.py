@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import RefusedError
 from ..noise import grid, randomness
 from ..noise.family import Array, TailFamily, check_number
-from .keyed import KeyedLadder, chance_to_reach, lowest_threshold
+from .keyed import KeyedLadder, chance_to_reach, lowest_threshold, sorted_counts
 from .rungs import complete, zeros
 
 DEFAULT_EMPTY_CELLS = 0.05
@@ -95,6 +95,12 @@ class SparseLadder(KeyedLadder):
         rungs = self._rungs
         for scale in rungs.scales.tolist():
             rungs[scale] = np.concatenate([rungs[scale], *(paths[scale] for paths in found)])
+
+
+def open_sparse(family: TailFamily, counts: dict[int, Any], universe: int) -> SparseLadder:
+    """A ladder with no ceiling, on exact `counts` of keys in `range(universe)`."""
+    keys, values = sorted_counts(family, counts)
+    return SparseLadder._on(family, np.array(keys, np.int64), values, universe, 0.0)
 
 
 def _new_cells(family: TailFamily, cells: int, events: list[Event]) -> list[Paths]:

@@ -8,7 +8,7 @@ from typing import Any, Self
 from ..errors import ArgumentError, RefusedError
 from ..noise.family import Array, TailFamily, check_number
 from ..noise.upward import as_written
-from .keyed import KeyedLadder, lowest_threshold
+from .keyed import KeyedLadder, lowest_threshold, sorted_counts
 
 SMALLEST_DELTA = 1e-100
 
@@ -74,3 +74,11 @@ class ThresholdLadder(KeyedLadder):
             places, values = self._above(scale, threshold)
             keys = self._store.get_json("keys")
         return {keys[place]: value for place, value in zip(places, values.tolist(), strict=True)}
+
+
+def open_threshold(
+    family: TailFamily, counts: dict[Any, Any], delta: float, d_in: tuple[int, float, float]
+) -> ThresholdLadder:
+    """A ladder with no ceiling, on exact `counts`. `d_in` is (keys, total, most in one key)."""
+    keys, values = sorted_counts(family, counts)
+    return ThresholdLadder._on(family, keys, values, 0.0, delta, (d_in[0], d_in[2]))

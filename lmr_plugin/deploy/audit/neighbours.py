@@ -18,6 +18,7 @@ from ..planning.plan import make_plan
 from ..release.apply import draw_ladder
 from ..statistics.aggregation import contribution, positions_of
 from ..statistics.columns import Private, Range
+from ..statistics.measures import measure_of
 from ..statistics.query import Aggregate, Query
 from ..statistics.statistic import Statistic
 
@@ -41,7 +42,7 @@ class Trials:
         query, unit = statistic.query, statistic.query.unit
         if unit and unit.max_groups:
             unit = dataclasses.replace(unit, max_groups=min(unit.max_groups, MOST_GROUPS))
-        elif unit and unit.max_rows and query.measure == "people":
+        elif unit and unit.max_rows and measure_of(query).totals(query).once:
             unit = dataclasses.replace(unit, max_rows=min(unit.max_rows, MOST_GROUPS))
         trial = Private("trial") if query.private else Range("trial", 1, trials)
         query = dataclasses.replace(query, by=(trial, Range("cell", 1, MOST_GROUPS)), unit=unit)

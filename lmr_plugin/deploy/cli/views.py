@@ -9,6 +9,7 @@ from rich.text import Text
 
 from .. import wording
 from ..planning.summary import Summary
+from ..statistics.measures import MEASURES
 from .terminal import say, table
 
 _MARKS = {
@@ -41,7 +42,8 @@ def _tables(summary: Summary) -> None:
     for entry in summary["tables"]:
         (mark, style), text = _MARKS[entry["action"]], entry["action"]
         if entry["action"] not in ("refused", "withdrawn"):
-            text = wording.error(entry, summary["statistics"][entry["statistic"]]["measure"])
+            measure = MEASURES[summary["statistics"][entry["statistic"]]["measure"]]
+            text = wording.error(entry, measure.error_suffix)
         cells.setdefault(entry["statistic"], {})[entry["tier"]] = Text(f"{mark} {text}", style)
     tiers = [tier for tier in summary["tiers"] if any(tier in row for row in cells.values())]
     for start in range(0, len(tiers), _TIERS_ACROSS):

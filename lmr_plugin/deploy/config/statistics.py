@@ -12,8 +12,9 @@ from pydantic import ConfigDict, Field, model_validator
 from ...errors import LosslessError
 from ...plugins import Registered
 from ..statistics.columns import Bounds, Key
+from ..statistics.measures import MEASURES
 from ..statistics.mechanisms.base import Mechanism
-from ..statistics.query import Measure, Query, Unit
+from ..statistics.query import Query, Unit
 from ..statistics.statistic import Statistic
 from . import fields as f
 from .checking import Strict, checked, suggestion
@@ -49,7 +50,7 @@ class StatisticModel(Strict):
 
     model_config = ConfigDict(extra="allow")
 
-    measure: Measure
+    measure: Literal[tuple(MEASURES)]  # type: ignore[valid-type]
     """Rows, distinct people, or the sum or mean of a column."""
     of: f.Text | None = None
     """The column to sum or average."""
@@ -134,7 +135,7 @@ class StatisticReader:
         for name in model.by:
             if name.lower() in RESERVED:
                 self.document.fault(at, f"tables have a column `{name}` of their own. Rename yours")
-        if (model.of is None) == (model.measure in ("sum", "mean")):
+        if (model.of is None) == MEASURES[model.measure].needs_of:
             self.document.fault((*place, "of"), "a sum or a mean needs `of`; a count takes none")
             return None
         of = self._column((*place, "of"), model.of, 1, "`bounds`") if model.of else None

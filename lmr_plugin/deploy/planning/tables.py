@@ -10,7 +10,6 @@ from ..budgets.budget import Budget
 from ..config.load import Config, Tier
 from ..ledger.entries import Folder, LadderEntry, Release, Snapshot
 from ..ledger.history import History
-from ..statistics.aggregation import Units
 from ..statistics.meaning import meaning_of
 from ..statistics.mechanisms.base import Level
 from ..statistics.statistic import Statistic
@@ -60,7 +59,7 @@ def plan_tables(
 
 def _ladder(config: Config, snapshot: Snapshot, statistic: Statistic) -> LadderEntry:
     """The ladder with the statistic's meaning, or else a new one."""
-    meaning = meaning_of(statistic, config.source)
+    meaning = meaning_of(statistic, {"engine": config.source.name} | config.source.identity())
     rules.same_meaning(statistic.name, meaning, snapshot)
     if applied := next((entry for entry in snapshot.ladders if entry.meaning == meaning), None):
         return applied
@@ -73,7 +72,7 @@ def _ladder(config: Config, snapshot: Snapshot, statistic: Statistic) -> LadderE
         ceiling=ceiling,
         ceiling_scale=statistic.scale_at(ceiling) if ceiling else 0.0,
         ceiling_delta=statistic.delta_at(ceiling) if ceiling else 0.0,
-        quantum=Units.of(statistic.query).size,
+        quantum=statistic.quantum,
         sensitive=ceiling is None or mechanism.form == "keyed",
         delta_adds=mechanism.private_keys,
     )

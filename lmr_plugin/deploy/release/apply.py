@@ -10,7 +10,7 @@ from typing import Any
 import opendp.prelude as dp
 
 from ...errors import PluginError, RefusedError
-from ...ladders.base import Ladder
+from ...ladders.base import Ladder, move_into
 from ...ladders.opening import in_store
 from ...ladders.store import FileStore
 from ...plugins import find_family
@@ -107,7 +107,7 @@ def _record(
     ledger.commits.append(Commit(id=secrets.token_hex(16), time=now.isoformat(timespec="seconds")))
     ledger.outputs = sorted({*ledger.outputs, output_from_state(plan.config)})
     for place, ladder in ladders.items():
-        ladder._move(state.ladder_section(store, name, place))
+        move_into(ladder, state.ladder_section(store, name, place))
 
     rendered = {(r.ladder, r.level): r.sha256 for r in snapshot.releases if r.sha256}
     for release in track([r for r in snapshot.releases if not r.sha256], "Drawing tiers"):

@@ -15,6 +15,7 @@ from .. import wording
 from ..ledger.history import MANIFEST
 from ..planning import summary
 from ..planning.plan import Plan
+from ..statistics.measures import MEASURES
 from . import charts
 from .folder import damaged, read_manifest, read_table
 
@@ -27,7 +28,7 @@ def _render(template: str, **values: Any) -> str:
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    return environment.get_template(template).render(wording=wording, **values)
+    return environment.get_template(template).render(wording=wording, measures=MEASURES, **values)
 
 
 def write(path: Path, page: str) -> None:
@@ -53,8 +54,7 @@ def tier_page(folder: Path) -> tuple[str, str]:
 
 
 def _quantity(entry: dict[str, Any]) -> str:
-    measure = entry["measure"]
-    text = f"{measure} of {entry['bounds']['column']}" if entry["bounds"] else str(measure)
+    text = MEASURES[entry["measure"]].describe(entry)
     workload = entry["mechanism"].get("workload")
     return f"{text}, as a {workload.replace('_', ' ')}" if workload else text
 
@@ -100,12 +100,13 @@ def operator_page(plan: Plan) -> str:
     for name, tables in statistics.items():
         if finite := [table for table in tables if table["std_error"] is not None]:
             budgets = [plan.config.tiers[table["tier"]].budget for table in finite]
+            measure = MEASURES[shown["statistics"][name]["measure"]]
             accuracy[name] = charts.accuracy(
                 [float(budget.amount) for budget in budgets],
                 [table["std_error"] for table in finite],
                 [table["tier"] for table in finite],
                 "ρ" if budgets[0].kind == "rho" else "ε",
-                "standard error" + " × n" * (shown["statistics"][name]["measure"] == "mean"),
+                "standard error" + measure.error_suffix.replace("/", " × "),
             )
     values = {"collusion": collusion, "statistics": statistics, "accuracy": accuracy}
     return _render("operator.html", plan=shown, **values)

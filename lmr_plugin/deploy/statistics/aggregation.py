@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Literal
 
@@ -14,40 +13,11 @@ from ...noise.family import Array
 from ...noise.grid import LARGEST_EXACT_INTEGER
 from ...noise.upward import float_up, root_up
 from .columns import Private
+from .measures import measure_of
 from .query import Aggregate, Query
 
 Form = Literal["l1", "l2", "keyed"]
 """A vector of all cells under L1 or L2 distance, or the counts of the cells that have rows."""
-
-
-@dataclass(frozen=True)
-class Units:
-    """How fixed-point totals become the numbers that get noise.
-
-    A cell's total, less `centre` for each row, is rounded to a multiple of `step`, about a
-    millionth of the bounds. A row moves it by at most `reach` steps: a whole number, so the
-    rounding adds no sensitivity.
-    """
-
-    centre: int
-    step: int
-    reach: int
-    digits: int
-
-    @classmethod
-    def of(cls, query: Query) -> Units:
-        if query.of is None:
-            return cls(0, 1, 1, 0)
-        low, high = query.of.fixed_low, query.of.fixed_high
-        centre = (low + high) // 2 if query.measure == "mean" else 0
-        furthest = max(abs(low - centre), abs(high - centre))
-        step = 10 ** max(len(str(furthest)) - 6, 0)
-        return cls(centre, step, -(-furthest // step), query.of.digits)
-
-    @property
-    def size(self) -> float:
-        """One step, in the column's own units."""
-        return float(self.step * 10.0**-self.digits)
 
 
 def contribution(query: Query) -> tuple[int, int, int]:
@@ -57,7 +27,7 @@ def contribution(query: Query) -> tuple[int, int, int]:
         return 1, 1, 1
     groups = unit.max_rows or unit.max_groups or 1
     groups = groups if query.private else min(groups, query.cells)
-    if query.measure == "people":
+    if measure_of(query).totals(query).once:
         return groups, groups, 1
     if unit.max_rows:
         return groups, unit.max_rows, unit.max_rows
@@ -66,21 +36,18 @@ def contribution(query: Query) -> tuple[int, int, int]:
 
 
 def sensitivity(query: Query, form: Form, people: int = 1) -> Any:
-    """How far `people` can move the aggregate. A mean is two vectors that each move this far."""
+    """How far `people` can move the aggregate."""
     groups, total, each = (people * bound for bound in contribution(query))
     if form == "keyed":
         return groups, total, each
-    parts, reach = 2 if query.measure == "mean" else 1, Units.of(query).reach
+    parts, reach = measure_of(query).parts, measure_of(query).steps(query).reach
     if form == "l1":
         return float_up(parts * total * reach)
     return root_up(parts * total * each * reach**2)
 
 
 def as_numbers(query: Query, form: Form, aggregate: Aggregate) -> Array | dict[Any, int]:
-    """The aggregate in the form that a measurement takes. Cells run in declared order.
-
-    A mean is its centred sums followed by its counts, scaled so that a row moves both alike.
-    """
+    """The aggregate in the form that a measurement takes. Cells run in declared order."""
     if query.private:
         keys = zip(*(column.tolist() for column in aggregate.keys), strict=True)
         return dict(zip(map(json.dumps, keys), aggregate.count.tolist(), strict=True))
@@ -89,16 +56,13 @@ def as_numbers(query: Query, form: Form, aggregate: Aggregate) -> Array | dict[A
         cells = cells * key.size + positions
     if form == "keyed":
         return dict(zip(cells.tolist(), aggregate.count.tolist(), strict=True))
-    counts = np.zeros(query.cells, np.int64)
-    counts[cells] = aggregate.count
-    if aggregate.total is None:
-        return counts
-    units, sums = Units.of(query), np.zeros(query.cells, object)
-    sums[cells] = aggregate.total
-    rows = counts.astype(object)
-    numbers = (sums - rows * units.centre + units.step // 2) // units.step
-    if query.measure == "mean":
-        numbers = np.concatenate((numbers, rows * units.reach))
+    measure, exact = measure_of(query), {}
+    for name in "count", *measure.totals(query).sums:
+        exact[name] = np.zeros(query.cells, np.int64 if name == "count" else object)
+        exact[name][cells] = getattr(aggregate, name)
+    numbers = measure.vector(query, exact)
+    if query.counts:
+        return numbers
     return np.asarray(np.clip(numbers, -LARGEST_EXACT_INTEGER, LARGEST_EXACT_INTEGER), np.float64)
 
 
@@ -130,7 +94,7 @@ def make_aggregate(query: Query, form: Form) -> dp.Transformation:
         domain = dp.map_domain(dp.atom_domain(T="String") if query.private else whole, whole)
         metric = dp.l01inf_distance(dp.absolute_distance(T="i64"))
     else:
-        size = query.cells * (2 if query.measure == "mean" else 1)
+        size = query.cells * measure_of(query).parts
         atom = whole if query.counts else dp.atom_domain(T="f64", nan=False)
         domain = dp.vector_domain(atom, size=size)
         metric = dp.l1_distance(T="f64") if form == "l1" else dp.l2_distance(T="f64")

@@ -7,7 +7,6 @@ import hashlib
 import json
 from typing import Any
 
-from ..sources.base import Source
 from .columns import Bins, Dates, Key, Range, Values
 from .statistic import Statistic
 
@@ -26,7 +25,7 @@ def _keys(key: Key) -> dict[str, Any]:
     return {"column": key.name} | described
 
 
-def meaning_of(statistic: Statistic, source: Source) -> dict[str, Any]:
+def meaning_of(statistic: Statistic, source: dict[str, str]) -> dict[str, Any]:
     """Everything that decides the exact table and the price of its noise."""
     query, mechanism = statistic.query, statistic.mechanism
     options = mechanism.model_dump(
@@ -40,7 +39,7 @@ def meaning_of(statistic: Statistic, source: Source) -> dict[str, Any]:
         "unit": unit and {key: value for key, value in dataclasses.asdict(unit).items() if value},
         "mechanism": {"name": mechanism.name} | options,
         "share": f"{statistic.share:f}",
-        "source": {"engine": source.name} | source.identity(),
+        "source": source,
     }
 
 

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 from numpy.typing import NDArray
 
 from .columns import Bounds, Declared, Key, Private
-
-Measure = Literal["count", "people", "sum", "mean"]
 
 
 @dataclass(frozen=True)
@@ -32,7 +30,7 @@ class Query:
     of at most `max_groups` (or `max_rows`) cells.
     """
 
-    measure: Measure
+    measure: str
     by: tuple[Key, ...] = ()
     of: Bounds | None = None
     unit: Unit | None = None

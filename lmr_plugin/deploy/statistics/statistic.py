@@ -15,7 +15,8 @@ from ...noise.family import Guarantee
 from ...noise.upward import float_up
 from ..budgets.budget import Budget, Cost
 from ..budgets.search import least_within
-from .aggregation import Units, make_aggregate
+from .aggregation import make_aggregate
+from .measures import measure_of
 from .mechanisms.base import Mechanism
 from .query import Query
 
@@ -77,7 +78,12 @@ class Statistic:
                 f"{self.share} of {budget} ({error}). Change the share, the budget or the mechanism"
             ) from None
 
+    @property
+    def quantum(self) -> float:
+        """What 1 on the ladder is in the table's units."""
+        return measure_of(self.query).steps(self.query).size
+
     def std_error(self, scale: float) -> float:
-        """The largest standard error, in the table's units. For a mean, times the cell's rows."""
-        error = self.mechanism.std_error(self.query, scale) * Units.of(self.query).size
-        return error * math.sqrt(2) if self.query.measure == "mean" else error  # a mean at a bound
+        """The largest standard error, to be read with the measure's `error_suffix`."""
+        error = self.mechanism.std_error(self.query, scale) * self.quantum
+        return error * measure_of(self.query).error_gain

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict
 
 from ....errors import RefusedError
 from ..aggregation import Form
-from ..query import Measure, Query
+from ..query import Query
 
 MOST_DENSE_CELLS = 1_000_000
 ALPHA = 0.05
@@ -36,7 +36,7 @@ class Mechanism(BaseModel, ABC):
     name: ClassVar[str]
     form: ClassVar[Form] = "l1"
     """The aggregate it takes. State is taken to be as sensitive as the data if that is `keyed`."""
-    measures: ClassVar[tuple[Measure, ...]] = ("count", "people", "sum", "mean")
+    measures: ClassVar[tuple[str, ...]] = ("count", "people", "sum", "mean")
     private_keys: ClassVar[bool] = False
     """Whether it is for keys that come from the data. Then the δ of colluding tiers adds up."""
     per_tier: ClassVar[tuple[str, ...]] = ()

@@ -8,7 +8,7 @@ import opendp.prelude as dp
 from pydantic import Field, model_validator
 
 from ....errors import RefusedError
-from ....ladders.factorization import LONGEST_WORKLOAD, sliding_window
+from ....ladders.factorization import LONGEST_WORKLOAD, window_factors
 from ....ladders.factors.base import Factors
 from ....measurements.factorization import make_for_series, open_series
 from ....measurements.spaces import gaussian_or_laplace
@@ -42,7 +42,7 @@ class FactorizationMechanism(WithNoise):
 
     def _factors(self, query: Query) -> Factors:
         length = query.declared[-1].size
-        return sliding_window(length, self.width or length)._factors(self.noise)
+        return window_factors(length, min(self.width or length, length), self.noise)
 
     def measurement(
         self, domain: dp.Domain, metric: dp.Metric, query: Query, scale: float, delta: float

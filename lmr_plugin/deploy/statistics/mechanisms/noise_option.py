@@ -26,9 +26,5 @@ class Keyed(WithNoise):
     def family(self) -> TailFamily:
         return gaussian_or_laplace(self.noise).on_integers()
 
-    @property
-    def dtype(self) -> str:
-        return "int64" if self.family.integer else "float64"
-
     def std_error(self, query: Query, scale: float) -> float:
         return self.family.std(scale)

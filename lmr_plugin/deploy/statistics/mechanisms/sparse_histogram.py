@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 from typing import Annotated, Any
 
-import numpy as np
 import opendp.prelude as dp
 from pydantic import Field
 
 from ....errors import RefusedError
-from ....ladders.sparse import SparseLadder, check_output_size, default_threshold
+from ....ladders.sparse import check_output_size, default_threshold, open_sparse
 from ....measurements.sparse_histogram import LARGEST_UNIVERSE, make_lossless_sparse_histogram
 from ..query import Query
 from .base import Level
@@ -41,9 +40,7 @@ class SparseHistogramMechanism(Keyed):
         )
 
     def open_ladder(self, query: Query, exact: Any) -> Any:
-        keys = np.array(sorted(exact), np.int64)
-        counts = np.array([exact[key] for key in keys.tolist()], self.dtype)
-        return SparseLadder._on(self.family, keys, counts, query.cells, 0.0)
+        return open_sparse(self.family, exact, query.cells)
 
     def threshold(self, query: Query, scale: float, delta: float, tier: str) -> float:
         default = math.ceil(default_threshold(self.family, scale, query.cells))

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 import opendp.prelude as dp
 
-from ....ladders.threshold import ThresholdLadder, private_threshold
+from ....ladders.threshold import open_threshold, private_threshold
 from ....measurements.threshold import make_lossless_threshold
 from ..aggregation import contribution
 from ..query import Query
@@ -27,10 +26,7 @@ class ThresholdMechanism(Keyed):
         )
 
     def open_ladder(self, query: Query, exact: Any) -> Any:
-        keys = sorted(exact)
-        counts = np.array([exact[key] for key in keys], self.dtype)
-        groups, _, each = contribution(query)
-        return ThresholdLadder._on(self.family, keys, counts, 0.0, ALL_DELTA, (groups, each))
+        return open_threshold(self.family, exact, ALL_DELTA, contribution(query))
 
     def threshold(self, query: Query, scale: float, delta: float, tier: str) -> float:
         groups, _, each = contribution(query)

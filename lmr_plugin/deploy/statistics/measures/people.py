@@ -1,0 +1,12 @@
+"""`measure: people`: a count in which a person counts once in a cell."""
+
+from ..query import Query
+from .base import Totals
+from .count import Count
+
+
+class People(Count):
+    name = "people"
+
+    def totals(self, query: Query) -> Totals:
+        return Totals(once=True)
