@@ -1,31 +1,16 @@
-"""When two spellings are the same text."""
+"""The words for no value, and finding columns by name."""
 
 import difflib
-import re
-import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
 from ...errors import DataError
-
-# These patterns also run in the engines, so they list characters and use no escapes or classes.
-SPACES = "[\t-\r\x1c- \x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]+"
-INVISIBLE = "[\xad\u200b\u200e\u200f\u2060\ufeff]"
-# Engines disagree on the lower case of a final Σ and of İ. These replacements reconcile them.
-LOWER_CASE_TWINS = (("ς", "σ"), ("i\u0307", "i"))
+from ..statistics.codes import fold as fold
 
 MISSING = (
     *("", "-", "--", "–", "—", ".", "..", "?", "\\n", "na", "n/a", "n.a.", "#n/a", "#na", "<na>"),
     *("nan", "-nan", "nat", "null", "(null)", "none", "nil", "missing"),
 )
-
-
-def fold(text: str) -> str:
-    """The form in which headers and keys are compared. `cells.folded` is the same in SQL."""
-    text = " ".join(re.sub(INVISIBLE, "", text).split()).lower()
-    for twin, letter in LOWER_CASE_TWINS:
-        text = text.replace(twin, letter)
-    return unicodedata.normalize("NFC", text)
 
 
 def positions(header: Sequence[str], wanted: Sequence[str], where: str) -> list[int]:

@@ -1,86 +1,168 @@
-"""What is publicly known about a column: its keys, or its bounds."""
+"""What is publicly known about a column: how it is read, and its keys or its bounds."""
 
 from __future__ import annotations
 
 import datetime as dt
 import math
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from dataclasses import KW_ONLY, dataclass
 from decimal import Decimal
-from typing import Literal
+from typing import Any, Literal
+
+from .codes import canonical, fold
 
 DateStep = Literal["day", "week", "month", "quarter", "year"]
+Part = Literal["year", "month", "weekday", "hour"]
+Percent = Literal["points", "fraction"]
 DAYS_IN_STEP = {"day": 1, "week": 7}
 MONTHS_IN_STEP = {"month": 1, "quarter": 3, "year": 12}
+COLUMN_OPTIONS = frozenset(
+    {"from", "recode", "missing", "part", "percent", "other", "unanswered", "open bins"}
+)
 
 
 @dataclass(frozen=True)
-class Values:
-    """Listed keys, compared as numbers if `numeric` and otherwise as folded text."""
+class Column:
+    """How a cell is read: `recode`, then `missing`, then parsing. Alone, an undeclared column."""
 
     name: str
-    keys: tuple[str, ...]
-    numeric: bool
+    _: KW_ONLY
+    source: str | None = None
+    """The source's name for the column, if it differs."""
+    recode: tuple[tuple[str, str], ...] = ()
+    """Pairs of a code and what it is read as."""
+    missing: tuple[str, ...] | None = None
+    """Codes for no answer. They add to the usual words or, for text, replace them."""
+    part: Part | None = None
+    percent: Percent | None = None
+
+    @property
+    def stored(self) -> str:
+        """The column of the source that is read."""
+        return self.source or self.name
+
+    @property
+    def options(self) -> frozenset[str]:
+        """Those of `COLUMN_OPTIONS` that are in use."""
+        return frozenset(self.meaning())
+
+    def meaning(self) -> dict[str, Any]:
+        """The options in use as JSON, the same for any order or spelling that reads alike."""
+        given = {
+            "from": fold(self.stored) if fold(self.stored) != fold(self.name) else None,
+            "recode": {canonical(old): canonical(new) for old, new in self.recode} or None,
+            "missing": None if self.missing is None else sorted({*map(canonical, self.missing)}),
+            "part": self.part,
+            "percent": self.percent,
+        }
+        return {option: value for option, value in given.items() if value is not None}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Keyed(Column, ABC):
+    """A column with declared keys: its own, then `other`, then `unanswered`."""
+
+    other: str | None = None
+    """The key of cells that match none of the column's own."""
+    unanswered: str | None = None
+    """The key of missing cells."""
+
+    @property
+    @abstractmethod
+    def own_size(self) -> int: ...
+
+    @abstractmethod
+    def own_label(self, index: int) -> str: ...
+
+    @property
+    def further(self) -> tuple[str, ...]:
+        return tuple(label for label in (self.other, self.unanswered) if label is not None)
 
     @property
     def size(self) -> int:
-        return len(self.keys)
+        return self.own_size + len(self.further)
 
     def label(self, index: int) -> str:
+        beyond = index - self.own_size
+        return self.own_label(index) if beyond < 0 else self.further[beyond]
+
+    def meaning(self) -> dict[str, Any]:
+        labels = {"other": self.other, "unanswered": self.unanswered}
+        return super().meaning() | {option: text for option, text in labels.items() if text}
+
+
+@dataclass(frozen=True)
+class Values(Keyed):
+    """Listed keys. All are numbers if `numeric`; otherwise only those that look it, unquoted."""
+
+    keys: tuple[str, ...]
+    numeric: bool
+    quoted: frozenset[str] = frozenset()
+    """The keys that look like numbers, but are meant as text."""
+
+    @property
+    def own_size(self) -> int:
+        return len(self.keys)
+
+    def own_label(self, index: int) -> str:
         return self.keys[index]
 
 
 @dataclass(frozen=True)
-class Range:
+class Range(Keyed):
     """The whole numbers from `low` to `high`, both included."""
 
-    name: str
     low: int
     high: int
 
     @property
-    def size(self) -> int:
+    def own_size(self) -> int:
         return self.high - self.low + 1
 
-    def label(self, index: int) -> str:
+    def own_label(self, index: int) -> str:
         return str(self.low + index)
 
 
 @dataclass(frozen=True)
-class Bins:
-    """Intervals that include their left edge. The last includes both edges."""
+class Bins(Keyed):
+    """Intervals that include their left edge. The last includes both. The outer may be open."""
 
-    name: str
     edges: tuple[Decimal, ...]
 
     @property
-    def size(self) -> int:
+    def own_size(self) -> int:
         return len(self.edges) - 1
 
-    def label(self, index: int) -> str:
-        closing = "]" if index == self.size - 1 else ")"
-        return f"[{self.edges[index]:f}, {self.edges[index + 1]:f}{closing}"
+    def own_label(self, index: int) -> str:
+        left, right = self.edges[index : index + 2]
+        opening = f"[{left:f}" if left.is_finite() else "(-inf"
+        closing = f"{right:f}]" if index == self.own_size - 1 else f"{right:f})"
+        return f"{opening}, {closing if right.is_finite() else 'inf)'}"
+
+    def meaning(self) -> dict[str, Any]:
+        closed = self.edges[0].is_finite() and self.edges[-1].is_finite()
+        return super().meaning() | ({} if closed else {"open bins": True})
 
 
 @dataclass(frozen=True)
-class Dates:
+class Dates(Keyed):
     """The days from `first` to `last`, in periods named by their first day.
 
     Periods count from `first`, which is the first of a month when the step is a month or more.
     """
 
-    name: str
     first: dt.date
     last: dt.date
     step: DateStep
 
     @property
-    def size(self) -> int:
+    def own_size(self) -> int:
         if self.step in DAYS_IN_STEP:
             return (self.last - self.first).days // DAYS_IN_STEP[self.step] + 1
         months = 12 * (self.last.year - self.first.year) + self.last.month - self.first.month
         return months // MONTHS_IN_STEP[self.step] + 1
 
-    def label(self, index: int) -> str:
+    def own_label(self, index: int) -> str:
         if self.step in DAYS_IN_STEP:
             return str(self.first + dt.timedelta(days=index * DAYS_IN_STEP[self.step]))
         years, month = divmod(self.first.month - 1 + index * MONTHS_IN_STEP[self.step], 12)
@@ -88,20 +170,17 @@ class Dates:
 
 
 @dataclass(frozen=True)
-class Private:
+class Private(Column):
     """Keys that come from the data, as folded text."""
-
-    name: str
 
 
 @dataclass(frozen=True)
-class Bounds:
+class Bounds(Column):
     """A numeric column whose values are clamped to [`low`, `high`] and summed in fixed point.
 
     A value `x` counts as floor(x·10^digits + ½), clamped to [`fixed_low`, `fixed_high`].
     """
 
-    name: str
     low: Decimal
     high: Decimal
 

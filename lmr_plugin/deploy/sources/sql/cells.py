@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..text import INVISIBLE, LOWER_CASE_TWINS, MISSING, SPACES
+from ...statistics.codes import INVISIBLE, LOWER_CASE_TWINS
+from ..text import MISSING
 from .statement import Kind, Statement
 
+SPACES = "[\t-\r\x1c- \x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]+"
 EXACT_IN_DOUBLE = 2**53
 SKIP = "Correct the data, or set `on_invalid: skip` under `source` to drop such rows."
 

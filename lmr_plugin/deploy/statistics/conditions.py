@@ -1,0 +1,92 @@
+"""One entry of `where`: which cells of a column let a row take part."""
+
+from __future__ import annotations
+
+import datetime as dt
+import hashlib
+import json
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, Literal
+
+from .codes import canonical, fold, numeral
+from .columns import Bins, Column, Dates, Keyed, Range, Values
+
+Limit = Decimal | dt.date
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A cell meets it if it is not missing and passes every test that is given.
+
+    `among` and `excluded` hold codes, numerals or ISO dates, according to `reads`. They may also
+    hold labels of the column's keys, which are then listed in `labels` too.
+    """
+
+    column: Column
+    reads: Literal["text", "number", "date"] = "text"
+    among: tuple[str, ...] | None = None
+    excluded: tuple[str, ...] = ()
+    least: Limit | None = None
+    most: Limit | None = None
+    below: Limit | None = None
+    labels: tuple[tuple[str, int], ...] = ()
+    """Each value that names a key, with the key's position."""
+
+    @property
+    def options(self) -> frozenset[str]:
+        return self.column.options | {"where"}
+
+    @property
+    def _limits(self) -> dict[str, str]:
+        given = {"min": self.least, "max": self.most, "below": self.below}
+        return {
+            name: numeral(limit) if isinstance(limit, Decimal) else str(limit)
+            for name, limit in given.items()
+            if limit is not None
+        }
+
+    def meaning(self) -> dict[str, Any]:
+        """As JSON, the same for any order or spelling that keeps the same rows."""
+        labels = dict(self.labels)
+        meaning = self.column.meaning() | {"column": fold(self.column.name), "as": self.reads}
+        for name, values in (("in", self.among), ("not", self.excluded)):
+            if values:
+                meaning[name] = sorted({v if v in labels else canonical(v) for v in values})
+        if isinstance(self.column, Keyed) and self.column.other in labels:
+            meaning["keys"] = _extent(self.column)
+        else:  # the further keys play no part
+            meaning = {k: v for k, v in meaning.items() if k not in ("other", "unanswered")}
+        if labels and isinstance(self.column, Dates):
+            meaning["step"] = self.column.step
+        meaning.pop("open bins", None)
+        return meaning | self._limits
+
+    def describe(self) -> str:
+        """Words such as `age is at least 15 and below 65`."""
+        words = ("from", "up to", "before") if self.reads == "date" else _NUMBER_WORDS
+        word_for = dict(zip(("min", "max", "below"), words, strict=True))
+        tests = [_either(self.among)] if self.among else []
+        tests += [f"{word_for[name]} {limit}" for name, limit in self._limits.items()]
+        tests += [f"not {_either(self.excluded)}"] if self.excluded else []
+        return f"{self.column.name} is {' and '.join(tests) or 'not missing'}"
+
+
+_NUMBER_WORDS = "at least", "at most", "below"
+
+
+def _either(values: tuple[str, ...]) -> str:
+    *first, last = values
+    return f"{', '.join(first)} or {last}" if first else last
+
+
+def _extent(key: Keyed) -> Any:
+    """What decides whether a cell matches one of the column's own keys."""
+    if isinstance(key, Values):
+        return hashlib.sha256(json.dumps(sorted(map(fold, key.keys))).encode()).hexdigest()
+    if isinstance(key, Dates):
+        return [str(key.first), str(key.last)]
+    if isinstance(key, Bins):
+        return {"from": f"{key.edges[0]:f}", "to": f"{key.edges[-1]:f}"}
+    assert isinstance(key, Range)
+    return [key.low, key.high]
