@@ -15,9 +15,10 @@ from lmr_plugin.deploy.statistics.measures import MEASURES
 LAYERS = [
     {"errors"},
     {"noise"},
+    {"hookspecs", "plugins"},
     {"ladders"},
     {"measurements"},
-    {"hookspecs", "plugins", "builtin", "by_name", "testing", "_api", "__init__"},
+    {"builtin", "by_name", "from_polars", "adoption", "testing", "_api", "__init__"},
     {"deploy"},
 ]
 STAGES = [

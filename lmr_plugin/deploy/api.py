@@ -2,6 +2,7 @@
 
 from .sources.base import Reader, Source
 from .statistics.mechanisms.base import Level, Mechanism
-from .statistics.query import Aggregate, Query, Survey
+from .statistics.query import Aggregate, Query
+from .statistics.survey import Survey
 
 __all__ = ["Aggregate", "Level", "Mechanism", "Query", "Reader", "Source", "Survey"]

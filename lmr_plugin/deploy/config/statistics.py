@@ -135,7 +135,7 @@ class StatisticReader:
         for name in model.by:
             if name.lower() in RESERVED:
                 self.document.fault(at, f"tables have a column `{name}` of their own. Rename yours")
-        if (model.of is None) == MEASURES[model.measure].needs_of:
+        if (model.of is None) == ("of" in MEASURES[model.measure].needs):
             self.document.fault((*place, "of"), "a sum or a mean needs `of`; a count takes none")
             return None
         of = self._column((*place, "of"), model.of, 1, "`bounds`") if model.of else None

@@ -14,10 +14,12 @@ from ...noise.grid import LARGEST_EXACT_INTEGER
 from ...noise.upward import float_up, root_up
 from .columns import Private
 from .measures import measure_of
+from .measures.base import Columns
 from .query import Aggregate, Query
 
 Form = Literal["l1", "l2", "keyed"]
 """A vector of all cells under L1 or L2 distance, or the counts of the cells that have rows."""
+NORMS = {"l1": 1, "l2": 2, "keyed": 1}
 
 
 def contribution(query: Query) -> tuple[int, int, int]:
@@ -27,7 +29,7 @@ def contribution(query: Query) -> tuple[int, int, int]:
         return 1, 1, 1
     groups = unit.max_rows or unit.max_groups or 1
     groups = groups if query.private else min(groups, query.cells)
-    if measure_of(query).totals(query).once:
+    if measure_of(query).totals(query).once or query.clamp == "person":
         return groups, groups, 1
     if unit.max_rows:
         return groups, unit.max_rows, unit.max_rows
@@ -40,10 +42,12 @@ def sensitivity(query: Query, form: Form, people: int = 1) -> Any:
     groups, total, each = (people * bound for bound in contribution(query))
     if form == "keyed":
         return groups, total, each
-    parts, reach = measure_of(query).parts, measure_of(query).steps(query).reach
-    if form == "l1":
-        return float_up(parts * total * reach)
-    return root_up(parts * total * each * reach**2)
+    movement = measure_of(query).movement(query, NORMS[form])
+    return float_up(total * movement) if form == "l1" else root_up(total * each * movement)
+
+
+def vector_size(query: Query, form: Form) -> int:
+    return query.cells * measure_of(query).parts(query, NORMS[form])
 
 
 def as_numbers(query: Query, form: Form, aggregate: Aggregate) -> Array | dict[Any, int]:
@@ -56,14 +60,22 @@ def as_numbers(query: Query, form: Form, aggregate: Aggregate) -> Array | dict[A
         cells = cells * key.size + positions
     if form == "keyed":
         return dict(zip(cells.tolist(), aggregate.count.tolist(), strict=True))
-    measure, exact = measure_of(query), {}
-    for name in "count", *measure.totals(query).sums:
-        exact[name] = np.zeros(query.cells, np.int64 if name == "count" else object)
-        exact[name][cells] = getattr(aggregate, name)
-    numbers = measure.vector(query, exact)
+    numbers = measure_of(query).vector(query, NORMS[form], _dense(query, cells, aggregate))
     if query.counts:
         return numbers
     return np.asarray(np.clip(numbers, -LARGEST_EXACT_INTEGER, LARGEST_EXACT_INTEGER), np.float64)
+
+
+def _dense(query: Query, cells: Array, aggregate: Aggregate) -> Columns:
+    """Each total for every cell. With buckets, the counts have a row for each bucket."""
+    totals = measure_of(query).totals(query)
+    counts = np.zeros((totals.buckets or 1, query.cells), np.int64)
+    counts[aggregate.bucket if totals.buckets and len(cells) else 0, cells] = aggregate.count
+    exact = {"count": counts if totals.buckets else counts[0]}
+    for name in totals.sums:
+        exact[name] = np.zeros(query.cells, object)
+        exact[name][cells] = getattr(aggregate, name) if len(cells) else 0
+    return exact
 
 
 def positions_of(query: Query, cell: int | str) -> list[Any]:
@@ -94,9 +106,8 @@ def make_aggregate(query: Query, form: Form) -> dp.Transformation:
         domain = dp.map_domain(dp.atom_domain(T="String") if query.private else whole, whole)
         metric = dp.l01inf_distance(dp.absolute_distance(T="i64"))
     else:
-        size = query.cells * measure_of(query).parts
         atom = whole if query.counts else dp.atom_domain(T="f64", nan=False)
-        domain = dp.vector_domain(atom, size=size)
+        domain = dp.vector_domain(atom, size=vector_size(query, form))
         metric = dp.l1_distance(T="f64") if form == "l1" else dp.l2_distance(T="f64")
     return dp.t.make_user_transformation(
         dp.user_domain("Rows", lambda reader: hasattr(reader, "aggregate")),

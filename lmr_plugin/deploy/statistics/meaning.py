@@ -7,7 +7,9 @@ import hashlib
 import json
 from typing import Any
 
-from .columns import Bins, Dates, Key, Range, Values
+from .columns import Bins, Bounds, Dates, Key, Range, Values
+from .measures import measure_of
+from .query import Query, Unit
 from .statistic import Statistic
 
 
@@ -22,7 +24,29 @@ def _keys(key: Key) -> dict[str, Any]:
         described = {"bins": [f"{edge:f}" for edge in key.edges]}
     elif isinstance(key, Dates):
         described = {"dates": [str(key.first), str(key.last)], "step": key.step}
-    return {"column": key.name} | described
+    return {"column": key.name} | described | key.meaning()
+
+
+def _bounds(column: Bounds) -> dict[str, Any]:
+    ends = {"low": f"{column.low:f}", "high": f"{column.high:f}"}
+    return {"column": column.name} | ends | column.meaning()
+
+
+def _unit(unit: Unit) -> dict[str, Any]:
+    given = dataclasses.asdict(unit) | {"id": unit.id if len(unit.ids) == 1 else sorted(unit.ids)}
+    return {key: value for key, value in given.items() if value}
+
+
+def _further(query: Query) -> dict[str, Any]:
+    """These are left out unless they are in use, so that older ladders keep their meaning."""
+    conditions = {json.dumps(condition.meaning(), sort_keys=True) for condition in query.where}
+    given = {
+        "where": [json.loads(condition) for condition in sorted(conditions)],
+        "having": query.having and {"column": query.having.name} | query.having.meaning(),
+        "weight": query.weight and _bounds(query.weight),
+        "clamp": query.clamp if query.clamp != "row" else None,
+    }
+    return {part: value for part, value in given.items() if value}
 
 
 def meaning_of(statistic: Statistic, source: dict[str, str]) -> dict[str, Any]:
@@ -31,18 +55,24 @@ def meaning_of(statistic: Statistic, source: dict[str, str]) -> dict[str, Any]:
     options = mechanism.model_dump(
         mode="json", exclude=set(mechanism.per_tier), exclude_defaults=True
     )
-    of, unit = query.of, query.unit
     return {
         "measure": query.measure,
         "keys": [_keys(key) for key in query.by],
-        "bounds": of and {"column": of.name, "low": f"{of.low:f}", "high": f"{of.high:f}"},
-        "unit": unit and {key: value for key, value in dataclasses.asdict(unit).items() if value},
+        "bounds": query.of and _bounds(query.of),
+        "unit": query.unit and _unit(query.unit),
         "mechanism": {"name": mechanism.name} | options,
         "share": f"{statistic.share:f}",
         "source": source,
+        **_further(query),
+        **measure_of(query).meaning(query),
     }
 
 
 def differences(applied: dict[str, Any], now: dict[str, Any]) -> str:
-    changed = (part for part in applied if applied[part] != now.get(part))
-    return ", ".join(f"{part} (applied as {json.dumps(applied[part])})" for part in changed)
+    changed = (part for part in applied | now if applied.get(part) != now.get(part))
+    return ", ".join(
+        f"{part} (applied as {json.dumps(applied[part])})"
+        if part in applied
+        else f"{part} (applied without)"
+        for part in changed
+    )

@@ -4,36 +4,68 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from decimal import Decimal
+from typing import Any, Literal
 
 from numpy.typing import NDArray
 
-from .columns import Bounds, Declared, Key, Private
+from .columns import COLUMN_OPTIONS, Bounds, Column, Declared, Key, Private
+from .conditions import Condition
+from .survey import Survey as Survey
+
+OPTIONS = COLUMN_OPTIONS | {
+    "where",
+    "several ids",
+    "having",
+    "weight",
+    "clamp",
+    "squares",
+    "buckets",
+}
+"""All that a source is asked for only if it says that it `honours` it."""
 
 
 @dataclass(frozen=True)
 class Unit:
-    """The column that tells people apart, and either `max_rows` or both of the other bounds."""
+    """What tells people apart, and either `max_rows` or both of the other bounds.
 
-    id: str
+    `id` is a column, or a tuple of two or more.
+    """
+
+    id: str | tuple[str, ...]
     max_rows: int | None = None
     max_groups: int | None = None
     max_rows_per_group: int | None = None
+
+    @property
+    def ids(self) -> tuple[str, ...]:
+        return (self.id,) if isinstance(self.id, str) else self.id
 
 
 @dataclass(frozen=True)
 class Query:
     """A measure by keys. Without a `unit`, each row is a person.
 
-    A row takes part if it has a person, a key in every `by` column and, for a sum or a mean, a
-    value. Bounds apply to those rows, by their final keys. `people` counts a person once in each
-    of at most `max_groups` (or `max_rows`) cells.
+    A row takes part if it meets `where` and has a person, a key in every `by` column, and a value
+    in each of `of`, `having` and `weight`. Bounds apply to those rows, by their final keys.
+    `people` counts a person once in each of at most `max_groups` (or `max_rows`) cells. With
+    `clamp` "person" they keep as many cells, with all their rows, and their total in each is
+    clamped.
     """
 
     measure: str
     by: tuple[Key, ...] = ()
     of: Bounds | None = None
     unit: Unit | None = None
+    where: tuple[Condition, ...] = ()
+    having: Column | None = None
+    """The `of` of a count, which only needs to have a value."""
+    weight: Bounds | None = None
+    clamp: Literal["row", "person"] = "row"
+    at: tuple[Decimal, ...] = ()
+    """The quantiles to show. They are read from the release, so a source need not heed them."""
+    trials: bool = False
+    """Whether the first key numbers the audit's trials, each a small table of its own."""
 
     @property
     def declared(self) -> tuple[Declared, ...]:
@@ -52,7 +84,20 @@ class Query:
     @property
     def counts(self) -> bool:
         """Whether the answer is a whole number."""
-        return self.of is None
+        return self.of is None and self.weight is None
+
+    @property
+    def options(self) -> frozenset[str]:
+        """Those of `OPTIONS` that it uses, apart from the totals that its measure needs."""
+        own = {
+            "several ids": self.unit and len(self.unit.ids) > 1,
+            "having": self.having,
+            "weight": self.weight,
+            "clamp": self.clamp == "person",
+        }
+        parts = *self.by, self.of, self.having, self.weight, *self.where
+        used = frozenset(option for option in own if own[option])
+        return used.union(*(part.options for part in parts if part))
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,29 +105,16 @@ class Aggregate:
     """The exact, bounded answer to a query: one entry for each cell that has rows, in any order.
 
     `keys` has an array for each `by` column: int64 positions among the declared keys, or `str`
-    objects for a private column. `count` is the rows (or people) kept, as int64. `total` is the
-    fixed-point sum of `of` as Python integers, or None for a count.
+    objects for a private column. `count` is the rows (or people) kept, as int64. The sums are
+    Python integers in each column's fixed point, or None if the measure does not need them: `total`
+    of `of`, `squares` of its square, `weights` of `weight`, and `weighted` of the two multiplied.
+    If the measure needs buckets, there is an entry for each cell and `bucket` that has rows.
     """
 
     keys: tuple[NDArray[Any], ...]
     count: NDArray[Any]
     total: list[int] | None = None
-
-
-@dataclass(frozen=True)
-class Survey:
-    """What would become of the rows under one query. Exact, so not private.
-
-    Each row falls in the first of `invalid`, `no_person`, `unmatched`, `no_value`, `over_bound`
-    and `kept` that fits it. `clamped` counts rows outside the bounds, before any is dropped for
-    being over a person's bound.
-    """
-
-    rows: int
-    invalid: int
-    no_person: int
-    unmatched: int
-    no_value: int
-    over_bound: int
-    kept: int
-    clamped: int
+    squares: list[int] | None = None
+    weights: list[int] | None = None
+    weighted: list[int] | None = None
+    bucket: NDArray[Any] | None = None

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property
+from typing import Any
 
 import opendp.prelude as dp
 
@@ -15,9 +17,10 @@ from ...noise.family import Guarantee
 from ...noise.upward import float_up
 from ..budgets.budget import Budget, Cost
 from ..budgets.search import least_within
-from .aggregation import make_aggregate
+from .aggregation import NORMS, make_aggregate
 from .measures import measure_of
 from .mechanisms.base import Mechanism
+from .mechanisms.factorization import FactorizationMechanism
 from .query import Query
 
 _MEASURES: dict[str, tuple[Guarantee, bool]] = {
@@ -35,6 +38,29 @@ class Statistic:
     mechanism: Mechanism
     share: Decimal
     min_tier: str | None = None
+    tiers: tuple[str, ...] | None = None
+    """Exactly the tiers that get it, in place of `min_tier`."""
+    max_lost: Decimal | None = None
+    thresholds: tuple[tuple[str, int], ...] = ()
+    """Tiers, each with the count that a cell must reach, where the mechanism has none of these."""
+    nonnegative: bool = False
+
+    @property
+    def finish(self) -> dict[str, Any]:
+        """What else decides a table's bytes beside its ladder and level. It only post-processes."""
+        given = {"nonnegative": self.nonnegative, "at": [f"{at:f}" for at in self.query.at]}
+        return {option: value for option, value in given.items() if value}
+
+    @property
+    def has_totals(self) -> bool:
+        mechanism = self.mechanism
+        return isinstance(mechanism, FactorizationMechanism) and mechanism.workload == "totals"
+
+    def threshold(self, scale: float, delta: float, tier: str) -> float | None:
+        """The noisy count that a cell must reach to be shown to `tier`, if there is one."""
+        own = self.mechanism.threshold(self.query, scale, delta, tier)
+        given = dict(self.thresholds).get(tier)
+        return own if given is None else max(float(given), own or 0.0)
 
     def measurement(self, scale: float, delta: float) -> dp.Measurement:
         """From a `Reader` to a ladder. It both runs at the ceiling and prices every tier."""
@@ -50,8 +76,12 @@ class Statistic:
             raise PluginError(f"mechanism {self.mechanism.name} must use zCDP or DP, not {measure}")
         return _MEASURES[measure]
 
-    def price(self, scale: float, delta: float, currency: Guarantee) -> tuple[float, float]:
-        """The loss in `currency`, and the δ, of one release at `scale`."""
+    @cached_property
+    def price(self) -> Callable[[float, float, Guarantee], tuple[float, float]]:
+        """From a scale, a δ and a currency, to the loss and the δ of one release."""
+        return cache(self._price)
+
+    def _price(self, scale: float, delta: float, currency: Guarantee) -> tuple[float, float]:
         own, spends_delta = self.measure
         cost = self.measurement(scale, delta).map(1)
         loss, spent = cost if spends_delta else (cost, 0.0)
@@ -86,4 +116,4 @@ class Statistic:
     def std_error(self, scale: float) -> float:
         """The largest standard error, to be read with the measure's `error_suffix`."""
         error = self.mechanism.std_error(self.query, scale) * self.quantum
-        return error * measure_of(self.query).error_gain
+        return error * measure_of(self.query).error_gain(self.query, NORMS[self.mechanism.form])

@@ -10,58 +10,103 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ....noise.family import Array
-from ..query import Query
+from ..query import OPTIONS, Query
 from .steps import Steps
 
+ALPHA = 0.05
 Columns = dict[str, Array]
 
 
 @dataclass(frozen=True)
 class Totals:
-    """What a source adds up beside the count. With `once`, a person counts once in a cell."""
+    """What a source adds up beside the count. With `once`, a person counts once in a cell.
+
+    `sums` names fields of `Aggregate`. With n `buckets`, the kept rows of a cell are also grouped
+    by (amount − fixed_low)·n // (fixed_high − fixed_low + 1).
+    """
 
     once: bool = False
     sums: tuple[str, ...] = ()
     buckets: int = 0
 
+    @property
+    def options(self) -> frozenset[str]:
+        return OPTIONS & {*self.sums, "buckets" if self.buckets else ""}
+
 
 @dataclass(frozen=True)
 class Noisy:
-    """One release, with the mean of its noise, its standard error and its 95% widths."""
+    """One release, with the mean of its noise, its standard error and the widths that hold it.
+
+    `norm` is the one that the values were prepared for. The widths are worked out on request: those
+    of each value and of a ratio at 95%, and `Mechanism.combined_width` for some terms and an α.
+    """
 
     values: Array
+    norm: int
     offset: float
     std_error: Any
     half_width: Callable[[], Any]
     ratio_width: Callable[[], float]
+    combined_width: Callable[[int, float], float]
 
     def columns(self, value: Array, low: Array, high: Array) -> Columns:
         error = np.broadcast_to(self.std_error, value.shape)
         unbiased = {"estimate": value - self.offset} if self.offset else {}
         return {"value": value, "std_error": error, "low": low, "high": high} | unbiased
 
+    def as_amounts(self, size: float) -> Columns:
+        """The values as they are, where 1 stands for `size`."""
+        middle, width = self.values - self.offset, self.half_width()
+        columns = self.columns(self.values, middle - width, middle + width)
+        return {name: column * size for name, column in columns.items()}
+
 
 class Measure(ABC):
     name: ClassVar[str]
-    needs_of: ClassVar[bool] = True
-    parts: ClassVar[int] = 1
-    """How many numbers a cell has. A row moves each by at most the `reach` of its steps."""
+    needs: ClassVar[tuple[str, ...]] = ("of",)
+    """The settings that a statistic must have."""
+    takes: ClassVar[tuple[str, ...]] = ()
+    """The further ones that it may have. An `of` here only needs to have a value."""
     error_suffix: ClassVar[str] = ""
-    error_gain: ClassVar[float] = 1.0
+    """What follows its standard error in a plan."""
+    error_legend: ClassVar[str] = ""
+    """What that suffix stands for."""
 
-    def totals(self, query: Query) -> Totals:
-        return Totals(sums=("total",))
+    @abstractmethod
+    def totals(self, query: Query) -> Totals: ...
 
     @abstractmethod
     def steps(self, query: Query) -> Steps: ...
 
+    def parts(self, query: Query, norm: int) -> int:
+        """How many numbers a cell has."""
+        return 1
+
+    def movement(self, query: Query, norm: int) -> int:
+        """The most that one row moves a cell's numbers, to the power of `norm`."""
+        return int(self.parts(query, norm) * self.steps(query).reach ** norm)
+
     @abstractmethod
-    def vector(self, query: Query, exact: Columns) -> Array:
-        """The numbers that get noise, from every cell's `count` and sums."""
+    def vector(self, query: Query, norm: int, exact: Columns) -> Array:
+        """The numbers that get noise, part after part, from every cell's `count` and sums."""
 
     @abstractmethod
     def estimate(self, query: Query, noisy: Noisy) -> Columns:
         """The table's `value`, `std_error`, `low` and `high`."""
 
+    def further_keys(self, query: Query) -> dict[str, list[str]]:
+        """Columns of its own after the keys, each with its labels, which split a cell into rows."""
+        return {}
+
+    def error_gain(self, query: Query, norm: int) -> float:
+        """The largest standard error that a plan shows, for noise of one step's `size`."""
+        return 1.0
+
+    def meaning(self, query: Query) -> dict[str, Any]:
+        """Whatever else its ladder's values depend on."""
+        return {}
+
     def describe(self, meaning: dict[str, Any]) -> str:
-        return f"{self.name} of {meaning['bounds']['column']}" if self.needs_of else self.name
+        """What the figures are, for a reader."""
+        return f"{self.name} of {meaning['bounds']['column']}"

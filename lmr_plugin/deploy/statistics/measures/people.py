@@ -7,6 +7,7 @@ from .count import Count
 
 class People(Count):
     name = "people"
+    takes = ("thresholds", "nonnegative")
 
     def totals(self, query: Query) -> Totals:
         return Totals(once=True)

@@ -11,10 +11,10 @@ from pydantic import BaseModel, ConfigDict
 
 from ....errors import RefusedError
 from ..aggregation import Form
+from ..measures.base import ALPHA
 from ..query import Query
 
 MOST_DENSE_CELLS = 1_000_000
-ALPHA = 0.05
 ALL_DELTA = 0.999
 """The δ given to a ladder on private keys. The ledger adds it up, and `lifetime` caps it."""
 
@@ -61,7 +61,7 @@ class Mechanism(BaseModel, ABC):
         if query.measure not in self.measures:
             raise RefusedError(
                 f"mechanism {self.name} takes the measures {', '.join(self.measures)}. "
-                f"For a {query.measure}, use gaussian or laplace"
+                f"For `measure: {query.measure}`, use gaussian or laplace"
             )
         if query.private and not self.private_keys:
             raise RefusedError(
@@ -77,6 +77,11 @@ class Mechanism(BaseModel, ABC):
                 f"this table has {query.cells:,} cells, past the limit of {MOST_DENSE_CELLS:,} "
                 "for a dense one. Use mechanism sparse_histogram, or fewer keys"
             )
+
+    @property
+    def raisable(self) -> bool:
+        """Whether its ceiling can be raised. Its ladder must hold the aggregate as it was given."""
+        return False
 
     def threshold(self, query: Query, scale: float, delta: float, tier: str) -> float | None:
         """The noisy count that a cell must reach to be shown to `tier`, if there is one."""
@@ -95,4 +100,11 @@ class Mechanism(BaseModel, ABC):
 
     def ratio_width(self, ladder: Any, scale: float) -> float:
         """h with P(|Z₁ + m·Z₂| > h·√(1 + m²)) ≤ 5% for every m, which a mean's interval needs."""
-        return float(2**0.5 * ladder.half_width(scale, ALPHA / 2))  # union bound, Cauchy–Schwarz
+        return self.combined_width(ladder, scale, 2, ALPHA)
+
+    def combined_width(self, ladder: Any, scale: float, terms: int, alpha: float) -> float:
+        """h with P(|Σ wᵢ·Zᵢ| > h·‖w‖₂) ≤ `alpha` for any weights on so many draws.
+
+        `alpha` is at most 5%. The default is a union bound, with the Cauchy–Schwarz inequality.
+        """
+        return float(terms**0.5 * ladder.half_width(scale, alpha / terms))

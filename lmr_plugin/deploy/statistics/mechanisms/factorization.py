@@ -1,19 +1,44 @@
-"""`mechanism: factorization`: running totals and sliding windows along the last `by` column."""
+"""`mechanism: factorization`: running totals, sliding windows, and tables with totals."""
 
 from __future__ import annotations
 
+import math
 from typing import Any, Literal, Self
 
+import numpy as np
 import opendp.prelude as dp
 from pydantic import Field, model_validator
 
 from ....errors import RefusedError
 from ....ladders.factorization import LONGEST_WORKLOAD, window_factors
 from ....ladders.factors.base import Factors
+from ....ladders.factors.totals import Totals, with_totals
 from ....measurements.factorization import make_for_series, open_series
 from ....measurements.spaces import gaussian_or_laplace
+from ....noise.family import Array
+from ..codes import fold
+from ..columns import Values
+from ..margins import TOTAL
 from ..query import Query
 from .noise_option import WithNoise
+
+MOST_OUTPUTS = 2_000_000
+
+
+def _check_totals(query: Query) -> None:
+    if (outputs := math.prod(key.size + 1 for key in query.declared)) > MOST_OUTPUTS:
+        raise RefusedError(
+            f"with its totals this table has {outputs:,} rows, past the limit of "
+            f"{MOST_OUTPUTS:,}. Use fewer keys, or fewer `by` columns"
+        )
+    for key in query.declared:
+        words = (*key.keys, *key.further) if isinstance(key, Values) else key.further
+        if fold(TOTAL) in map(fold, words):
+            raise RefusedError(
+                f"column `{key.name}` has a key `{TOTAL}`, which is what the totals are called. "
+                "If the data has rows of totals, remove the key and leave them out with `where`. "
+                "Otherwise rename it with `recode`"
+            )
 
 
 class FactorizationMechanism(WithNoise):
@@ -22,8 +47,8 @@ class FactorizationMechanism(WithNoise):
     name = "factorization"
     measures = ("count", "people", "sum")
 
-    workload: Literal["running_total", "sliding_window"] = Field(
-        description="What to sum along the last `by` column."
+    workload: Literal["running_total", "sliding_window", "totals"] = Field(
+        description="What to sum along the last `by` column, or `totals` along all of them."
     )
     width: int | None = Field(
         None, ge=1, le=LONGEST_WORKLOAD, description="The keys in a sliding window."
@@ -32,17 +57,34 @@ class FactorizationMechanism(WithNoise):
     @model_validator(mode="after")
     def _width_goes_with_window(self) -> Self:
         if (self.width is None) == (self.workload == "sliding_window"):
-            raise ValueError("workload sliding_window needs a `width`; running_total takes none")
+            raise ValueError("workload sliding_window needs a `width`; the others take none")
         return self
 
     def check(self, query: Query) -> None:
         super().check(query)
         if not query.by:
-            raise RefusedError("a workload runs along the last `by` column. Add one")
+            raise RefusedError("a workload adds up the cells of the `by` columns. Add one")
+        if self.workload == "totals":
+            _check_totals(query)
+
+    @property
+    def raisable(self) -> bool:
+        return self.noise == "gaussian"
 
     def _factors(self, query: Query) -> Factors:
+        if self.workload == "totals":
+            sizes = [key.size for key in query.declared[query.trials :]]
+            return Totals.best(sizes, gaussian_or_laplace(self.noise).norm)
         length = query.declared[-1].size
         return window_factors(length, min(self.width or length, length), self.noise)
+
+    def cells_added(self, query: Query) -> Array:
+        """How many cells each output adds up."""
+        sizes = [key.size for key in query.declared]
+        if self.workload == "totals":
+            return with_totals(np.ones(sizes), range(len(sizes))).ravel()
+        series = np.minimum(np.arange(1, sizes[-1] + 1), self.width or sizes[-1])
+        return np.tile(series, query.cells // sizes[-1])
 
     def measurement(
         self, domain: dp.Domain, metric: dp.Metric, query: Query, scale: float, delta: float

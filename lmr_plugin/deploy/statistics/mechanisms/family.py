@@ -11,8 +11,9 @@ from ....measurements.family import make_for_family
 from ....noise.family import NoiseFamily
 from ....noise.gaussian import Gaussian
 from ....noise.laplace import Laplace
+from ..measures import MEASURES
 from ..query import Query
-from .base import ALPHA, Mechanism
+from .base import Mechanism
 
 
 class FamilyMechanism(Mechanism):
@@ -29,14 +30,18 @@ class FamilyMechanism(Mechanism):
     def open_ladder(self, query: Query, exact: Any) -> Any:
         return on_exact_value(exact, self.family)
 
+    @property
+    def raisable(self) -> bool:
+        return type(self.family) is Gaussian
+
     def offset(self, scale: float) -> float:
         return self.family.mean(scale)
 
-    def ratio_width(self, ladder: Any, scale: float) -> float:
-        # At 5%, mixing two draws of these leaves the tail no heavier than that of one.
+    def combined_width(self, ladder: Any, scale: float, terms: int, alpha: float) -> float:
+        # At 5% and beyond, mixing draws of these leaves the tail no heavier than that of one.
         if type(self.family) in (Gaussian, Laplace):
-            return float(ladder.half_width(scale, ALPHA))
-        return super().ratio_width(ladder, scale)
+            return float(ladder.half_width(scale, alpha))
+        return super().combined_width(ladder, scale, terms, alpha)
 
 
 def mechanism_for(noise: NoiseFamily) -> type[Mechanism]:
@@ -44,6 +49,6 @@ def mechanism_for(noise: NoiseFamily) -> type[Mechanism]:
         name = noise.name
         family = noise
         form = "l1" if noise.norm == 1 else "l2"
-        measures = ("count", "people") if noise.integer else Mechanism.measures
+        measures = ("count", "people") if noise.integer else tuple(MEASURES)
 
     return ForFamily

@@ -26,5 +26,9 @@ class Keyed(WithNoise):
     def family(self) -> TailFamily:
         return gaussian_or_laplace(self.noise).on_integers()
 
+    @property
+    def raisable(self) -> bool:
+        return True
+
     def std_error(self, query: Query, scale: float) -> float:
         return self.family.std(scale)

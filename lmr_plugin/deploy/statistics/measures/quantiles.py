@@ -1,0 +1,100 @@
+"""`measure: quantiles`: read from one noisy histogram of each cell, so any number cost the same."""
+
+from decimal import Decimal
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ....noise.family import Array
+from ..query import Query
+from . import histogram
+from .base import ALPHA, Columns, Measure, Noisy, Totals
+from .steps import Steps
+
+BUCKETS = 256
+BUCKETS_IN_TRIAL = 4
+RAMP = 3  # standard errors of a rank, over which an estimate is averaged
+
+
+def _position(excess: Array, ramp: Array) -> Array:
+    """Where the rows below each edge pass the wanted rank, in buckets. `excess` is by how much.
+
+    It is the mean position of the ranks within `ramp`, with each bucket's rows spread evenly. That
+    needs no single crossing, and with a ramp of one row it is the usual interpolated quantile.
+    """
+    share = 0.5 - excess / ramp
+    area = np.clip(share, 0, 1) ** 2 / 2 + np.maximum(share - 1, 0)
+    rise = np.diff(share, axis=0)
+    level = np.abs(rise) < 1e-3
+    sloping = np.diff(area, axis=0) / np.where(level, 1, rise)
+    return np.asarray(np.where(level, np.clip(share[1:], 0, 1), sloping).sum(axis=0))
+
+
+def _interval(excess: Array, width: Array) -> tuple[Array, Array]:
+    """The outer edges of the buckets that could hold the wanted rank.
+
+    Each end is wrong only if the noise at one edge, that of the true bucket, passes `width` in one
+    direction. So the many edges need no allowance for being many.
+    """
+    reached, unpassed = (excess >= -width)[1:], (excess <= width)[:-1]
+    return reached.argmax(axis=0), len(unpassed) - unpassed[::-1].argmax(axis=0)
+
+
+class Quantiles(Measure):
+    name = "quantiles"
+    needs: ClassVar[tuple[str, ...]] = ("of", "at")
+    error_suffix = " rows"
+    error_legend = "rows: how far from its rank a quantile may be"
+
+    def levels(self, query: Query) -> tuple[Decimal, ...]:
+        return query.at
+
+    def totals(self, query: Query) -> Totals:
+        return Totals(buckets=BUCKETS_IN_TRIAL if query.trials else BUCKETS)
+
+    def steps(self, query: Query) -> Steps:
+        return Steps(reach=10**histogram.DIGITS, digits=histogram.DIGITS)
+
+    def parts(self, query: Query, norm: int) -> int:
+        return len(histogram.encoding(self.totals(query).buckets, norm))
+
+    def movement(self, query: Query, norm: int) -> int:
+        matrix = histogram.encoding(self.totals(query).buckets, norm)
+        return int((np.abs(matrix) ** norm).sum(axis=0).max())
+
+    def vector(self, query: Query, norm: int, exact: Columns) -> Array:
+        return np.ravel(histogram.encoding(self.totals(query).buckets, norm) @ exact["count"])
+
+    def _weights(self, query: Query, norm: int, level: Decimal) -> Array:
+        """From a cell's numbers to the rows below each edge, less `level` of all its rows."""
+        below = histogram.decoding(self.totals(query).buckets, norm)
+        return np.asarray(below - float(level) * below[-1])
+
+    def estimate(self, query: Query, noisy: Noisy) -> Columns:
+        assert query.of is not None
+        numbers = (noisy.values - noisy.offset).reshape(-1, query.cells)
+        width, found = noisy.combined_width(len(numbers), ALPHA), []
+        for level in self.levels(query):
+            weights = self._weights(query, noisy.norm, level)
+            gains = np.linalg.norm(weights, axis=1, keepdims=True)
+            excess = weights @ numbers + float(level) - 0.5
+            # The half covers both rows that an interpolated quantile lies between.
+            low, high = _interval(excess, width * gains + 0.5)
+            value = _position(excess, np.maximum(RAMP * noisy.std_error * gains.mean(), 1))
+            found.append((np.clip(value, low, high), low, high))
+        start, span = float(query.of.low), float(query.of.high - query.of.low)
+        # Sorting keeps quantiles in order where their ramps differ.
+        places = np.sort(found, axis=0).transpose(1, 2, 0).reshape(3, -1)
+        value, low, high = start + span * places / self.totals(query).buckets
+        return {"value": value, "std_error": (high - low) / 3.92, "low": low, "high": high}
+
+    def further_keys(self, query: Query) -> dict[str, list[str]]:
+        return {"quantile": [f"{level:f}" for level in query.at]}
+
+    def error_gain(self, query: Query, norm: int) -> float:
+        weights = (self._weights(query, norm, level) for level in self.levels(query))
+        worst = max(np.linalg.norm(each, axis=1).max() for each in weights)
+        return float(worst * self.steps(query).reach)
+
+    def meaning(self, query: Query) -> dict[str, Any]:
+        return {"buckets": self.totals(query).buckets}
