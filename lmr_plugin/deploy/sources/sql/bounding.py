@@ -13,6 +13,7 @@ from __future__ import annotations
 
 import secrets
 
+from ...statistics.measures import measure_of
 from ...statistics.query import Query
 from .statement import Statement
 
@@ -22,15 +23,15 @@ def bounded(sql: Statement, query: Query, keys: list[str]) -> str:
     unit, row = query.unit, ", ".join(["person", *keys, "amount"])
     present = " AND ".join(f"{name} IS NOT NULL" for name in ["person", *keys, "amount"])
     sql.step(f"SELECT {row} FROM {sql.last} WHERE NOT invalid AND {present}")
-    kept = "COUNT(*)"
-    if unit and unit.max_rows and query.measure != "people":
+    kept, once = "COUNT(*)", measure_of(query).totals(query).once
+    if unit and unit.max_rows and not once:
         if query.of or keys:
             _keep_rows(sql, ["person"], [*keys, "amount"], unit.max_rows)
         else:
             kept = _per_group(sql, query, keys, unit.max_rows)
     elif unit:
         groups = unit.max_groups or unit.max_rows
-        rows = 1 if query.measure == "people" else unit.max_rows_per_group
+        rows = 1 if once else unit.max_rows_per_group
         if not groups or not rows:
             raise ValueError("A unit needs max_rows, or max_groups and max_rows_per_group.")
         if query.of:
