@@ -10,7 +10,8 @@ from typing import Any, ClassVar, Literal, Protocol
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from ..statistics.query import Aggregate, Query, Survey
+from ..statistics.query import Aggregate, Query
+from ..statistics.survey import Survey
 
 
 class Reader(Protocol):
@@ -33,6 +34,8 @@ class Source(BaseModel, ABC):
 
     name: ClassVar[str]
     """What `engine:` calls it."""
+    honours: ClassVar[frozenset[str]] = frozenset()
+    """Those of `Query.options` that it carries out. A statistic that uses another is refused."""
 
     on_invalid: Literal["stop", "skip"] = Field(
         "stop", description="Stop at an unreadable cell, or skip its row."

@@ -5,14 +5,15 @@ from __future__ import annotations
 import importlib
 from collections.abc import Callable, Sequence
 from types import ModuleType
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from ....errors import DataError
 from ...statistics.columns import Bounds, Key, Private
-from ...statistics.query import Aggregate, Query, Survey
+from ...statistics.query import OPTIONS, Aggregate, Query
+from ...statistics.survey import Survey
 from ..base import Source
 from ..limits import OCCUPIED_CELLS
 from .bounding import bounded
@@ -28,6 +29,8 @@ Run = Callable[[str], Sequence[Sequence[Any]]]
 
 class SqlSource(Source):
     """A source that answers in SQL."""
+
+    honours: ClassVar[frozenset[str]] = OPTIONS
 
     decimal: Literal[".", ","] | None = Field(
         None, description="The decimal mark of numbers stored as text. It settles 1,234."
