@@ -6,15 +6,19 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..noise import grid, randomness
+from ..errors import RefusedError
+from ..noise.discrete_anchor import DiscreteAnchor
 from ..noise.family import Array, NoiseFamily
+from ..noise.parts import Parts
 from .base import Header, Ladder
-from .rungs import Rung, zeros
-from .sealing import reanchor
+from .store import Record
+from .walks import on_anchor
+from .walks.gaussian import GaussianWalk
+from .walks.plain import Walk
 
 
 class DenseLadder(Ladder[NoiseFamily]):
-    """An anchor, and rungs of noise that never depends on the data.
+    """An anchor, and rungs of noise that are drawn without the data.
 
     The anchor is the exact value (an open ladder) or a release at the ceiling (a sealed one).
     """
@@ -23,24 +27,21 @@ class DenseLadder(Ladder[NoiseFamily]):
 
     @classmethod
     def _on(
-        cls, family: NoiseFamily, anchor: Array, ceiling: float, *, scalar: bool = False
+        cls,
+        family: NoiseFamily,
+        anchor: Parts,
+        ceiling: float,
+        records: dict[str, Array] | None = None,
+        **header: object,
     ) -> Self:
-        """A ladder that takes over `anchor`: int64 for integer noise, else finite float64."""
-        return cls._new(family, ceiling, {"anchor": anchor, "rest": anchor[:0]}, scalar=scalar)
+        """A ladder that takes over `anchor`: one int64 array, or finite floats and their rest."""
+        first, *rest = anchor
+        kept = rest[0] if rest and rest[0].any() else np.empty(0, first.dtype)
+        own: dict[str, Record] = {"anchor": first, "rest": kept}
+        return cls._new(family, ceiling, own | (records or {}), **header)
 
-    def _anchor(self, header: Header) -> tuple[Array, Rung]:
-        """The anchor, and as the lowest rung whatever part of it did not fit in 64 bits."""
-        anchor, rest = self._store.get("anchor"), self._store.get("rest")
-        return anchor, (header["ceiling"], rest if len(rest) else zeros(self._family, len(anchor)))
-
-    def _noisy(self, header: Header, scale: float) -> Array:
-        anchor, base = self._anchor(header)
-        rung = self._rungs.reach(scale, base)
-        values = np.empty(len(anchor), anchor.dtype)
-        for start in range(0, len(anchor), randomness.BLOCK):
-            block = slice(start, start + randomness.BLOCK)
-            values[block] = grid.noisy(anchor[block], rung[block], scale)
-        return values
+    def _walk(self, header: Header) -> Walk:
+        return on_anchor(self._store, header, self._family)
 
     def release(self, scale: float | None = None, *, share: float | None = None) -> Any:
         """The statistic at `scale`, or at `share` of the ceiling's budget, or at the ceiling.
@@ -48,7 +49,8 @@ class DenseLadder(Ladder[NoiseFamily]):
         Asking again gives the same answer.
         """
         with self._transaction() as header:
-            values = self._noisy(header, self._scale(header, scale, share))
+            scale = self._scale(header, scale, share)
+            values = self._walk(header).release(scale)
         return values.item() if header["scalar"] else values
 
     def seal(self, scale: float) -> Self:
@@ -58,19 +60,48 @@ class DenseLadder(Ladder[NoiseFamily]):
         """
         with self._transaction() as header:
             scale = self._scale(header, scale)
-            if scale == header["ceiling"]:
-                return self
-            anchor, base = self._anchor(header)
-            rungs, released = self._rungs, self._rungs.scales.tolist()
-            sealed, rest, rebase = reanchor(anchor, (scale, rungs.reach(scale, base)))
-            finer = rest
-            for kept in rungs.scales.tolist():
-                if kept >= scale and kept in released:
-                    finer = rungs[kept] = rebase((kept, rungs[kept]), finer)
-                else:
-                    del rungs[kept]
-            self._store.put("anchor", sealed)
-            self._store.put("rest", rest if rest.any() else rest[:0].copy())
-            self._store.put_json("header", header | {"ceiling": scale})
-            self._store.scrub()
+            if scale != header["ceiling"]:
+                self._walk(header).seal(scale)
         return self
+
+    def _refine(self, scale: float, reading: Parts, *, paid_from: float) -> Self:
+        """Raise the ceiling to `scale` with a new `reading` of what the anchor is a release of.
+
+        It costs at most ρ at `scale` less ρ at `paid_from`, whatever was read before.
+        """
+        with self._transaction() as header:
+            walk, ceiling = self._refinable(header), header["ceiling"]
+            if scale < ceiling:
+                if ceiling > paid_from:
+                    raise RefusedError(
+                        f"this ladder was sealed at {ceiling!r} after the refinement was priced "
+                        f"from {paid_from!r}. Make the refinement again"
+                    )
+                walk.refine(scale, reading)
+        return self
+
+    def _refinable(self, header: Header) -> GaussianWalk:
+        walk = self._walk(header)
+        if not isinstance(walk, GaussianWalk):
+            raise RefusedError(
+                f"only a Gaussian ceiling can be raised. With {self._family.name} noise the data "
+                "would have to be just as they were, and nothing can check that. Make a new ladder"
+            )
+        if not header["ceiling"]:
+            raise RefusedError("an open ladder has no ceiling to raise. It releases at any scale")
+        if header["ceiling"] > header.get("discrete", header["ceiling"]):
+            raise RefusedError(
+                "this ladder was adopted from whole numbers and then sealed, so its anchor is "
+                "noisier than its ceiling says, and cannot be refined. Make a new ladder"
+            )
+        return walk
+
+    def _noise(self) -> NoiseFamily | DiscreteAnchor:
+        with self._transaction() as header:
+            return DiscreteAnchor(header["discrete"]) if "discrete" in header else self._family
+
+    def _std_error(self, scale: float) -> Any:
+        return self._noise().std(scale)
+
+    def _half_width(self, scale: float, alpha: float) -> Any:
+        return self._noise().half_width(scale, alpha)

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from ..noise.family import Array, NoiseFamily, check_number, check_scale
+from ..noise.parts import Parts
 from .dense import DenseLadder
 from .factors.base import Factors
 from .factors.matrices import Matrices
 from .factors.square_root import SquareRoot
+from .factors.totals import Totals
 from .factors.tree import Tree
-from .store import Record, Store
+from .store import Store
+
+_FORMS = {"square_root": SquareRoot, "totals": Totals, "tree": Tree}
 
 
 class FactorizedLadder(DenseLadder):
@@ -30,26 +34,22 @@ class FactorizedLadder(DenseLadder):
             if form == "matrices":
                 self._factors = Matrices.load(shape, store.get)
             else:
-                self._factors = {"square_root": SquareRoot, "tree": Tree}[form](**shape)
+                self._factors = _FORMS[form](**shape)
 
     @classmethod
-    def _on_fixed_point(
-        cls, family: NoiseFamily, factors: Factors, fixed: Array, exponent: int, ceiling: float
+    def _on_product(
+        cls, family: NoiseFamily, factors: Factors, anchor: Parts, ceiling: float, **header: Any
     ) -> Self:
-        """A ladder anchored on `fixed`·2^`exponent`: Python integers, a row for each series."""
-        near = fixed.ravel().astype(np.float64)
-        rest = (fixed.ravel() - np.frompyfunc(int, 1, 1)(near)).astype(np.float64)
+        """A ladder anchored on R·x or a release of it, with the series end to end."""
         shape, arrays = factors.stored()
-        records: dict[str, Record] = {
-            "anchor": np.ldexp(near, exponent),
-            "rest": np.ldexp(rest, exponent) if rest.any() else np.empty(0),
-        }
-        return cls._new(family, ceiling, records | arrays, factors=shape, series=len(fixed))
+        series = len(anchor[0]) // factors.rows
+        return cls._on(family, anchor, ceiling, arrays, factors=shape, series=series, **header)
 
     def release(self, scale: float | None = None, *, share: float | None = None) -> Array:
         """The outputs at `scale`, at `share` of the ceiling's budget, or at the ceiling."""
         with self._transaction() as header:
-            noisy = self._noisy(header, self._scale(header, scale, share))
+            scale = self._scale(header, scale, share)
+            noisy = self._walk(header).release(scale)
         return self._factors.decode(noisy.reshape(self._series, -1)).ravel()
 
     @property
@@ -57,11 +57,16 @@ class FactorizedLadder(DenseLadder):
         """True if release is lossless, and False if it is weakly lossless."""
         return self._factors.lossless()
 
+    def _std_error(self, scale: float) -> Array:
+        """One for each output, as is `_half_width`."""
+        return np.tile(self._family.std(scale) * self._factors.gains(), self._series)
+
+    def _half_width(self, scale: float, alpha: float) -> Array:
+        return np.tile(self._factors.half_widths(self._family, scale, alpha), self._series)
+
     def std_error(self, scale: float) -> Array:
-        """The standard deviation of each output's noise."""
-        return np.tile(super().std_error(scale) * self._factors.gains(), self._series)
+        return self._std_error(check_scale(self._family, scale))
 
     def half_width(self, scale: float, alpha: float = 0.05) -> Array:
-        """For each output, the distance that its noise exceeds with probability `alpha`."""
         scale, alpha = check_scale(self._family, scale), check_number("alpha", alpha, 0, 1, "()")
-        return np.tile(self._factors.half_widths(self._family, scale, alpha), self._series)
+        return self._half_width(scale, alpha)

@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import PluginError
 from ..noise import randomness
 from ..noise.family import Array, NoiseFamily
+from ..noise.parts import Parts, in_two
 from .store import Store
 
 Rung = tuple[float, Array]
@@ -34,6 +35,17 @@ def draw_rung(family: NoiseFamily, finer: Rung, scale: float, coarser: Rung | No
 
     randomness.in_blocks(len(rung), fill)
     return rung
+
+
+def draw_parts(size: int, draw: Callable[[np.random.Generator, slice], Parts]) -> Parts:
+    """A new release in two parts, from the parts that `draw` gives for each block."""
+    near, far = np.empty(size), np.empty(size)
+
+    def fill(rng: np.random.Generator, block: slice) -> None:
+        near[block], far[block] = in_two(draw(rng, block))
+
+    randomness.in_blocks(size, fill)
+    return near, far
 
 
 def _checked(family: NoiseFamily, drawn: Array, like: Array) -> Array:

@@ -10,14 +10,42 @@ import numpy as np
 import opendp.prelude as dp
 
 from ..ladders.dense import DenseLadder
-from ..noise import grid
+from ..ladders.rungs import draw_parts
+from ..ladders.walks.sealing import as_anchor
+from ..noise import grid, parts
+from ..noise.exact import brownian
+from ..noise.exact.lattice import LATTICE_BITS, LatticeLaplace
 from ..noise.family import Array, NoiseFamily, check_choice, check_scale
+from ..noise.gaussian import Gaussian
+from ..noise.laplace import Laplace
+from ..noise.parts import Parts
 from ..noise.upward import float_up
 from .spaces import Numbers, exact_distance, measure_of, numbers
 
 
-def is_fast(sampler: object) -> bool:
-    return check_choice("sampler", sampler, "opendp", "fast") == "fast"
+def is_ours(sampler: object) -> bool:
+    """Whether `sampler` names our exact sampler, which "fast" does too, and not OpenDP's."""
+    return check_choice("sampler", sampler, "exact", "fast", "opendp") != "opendp"
+
+
+def exact_anchor(family: NoiseFamily, values: Parts, scale: float) -> tuple[Parts, dict[str, Any]]:
+    """One exact release with Gaussian or float Laplace noise, and what its header must hold."""
+    unit = grid.spacing(scale, LATTICE_BITS)
+
+    def first(rng: np.random.Generator, block: slice) -> Parts:
+        if isinstance(family, Gaussian):
+            return brownian.draw(rng, (0.0, parts.cut(values, block)), scale, None)
+        lattice = LatticeLaplace(unit, rounded=True)
+        return lattice.first_release(rng, parts.cut(values, block), scale)
+
+    header = {} if isinstance(family, Gaussian) else {"lattice": unit}
+    return as_anchor(draw_parts(len(values[0]), first), scale), header
+
+
+def read_exactly(space: Numbers, data: Any) -> Parts:
+    """The data as floats, in as many parts as 64-bit integers need."""
+    items = data if space.norm else [data]
+    return parts.of_numbers(np.fromiter(items, space.dtype, len(items)))
 
 
 def opendp_noise(family: NoiseFamily, scale: float, *, integer: bool) -> dp.Measurement:
@@ -43,15 +71,22 @@ def loss(family: NoiseFamily, sensitivity: Fraction, scale: float) -> float:
 def sealing(
     space: Numbers, family: NoiseFamily, scale: float, *, fast: bool
 ) -> Callable[[Any], DenseLadder]:
-    """The function of a dense measurement: from data to a ladder sealed at `scale`."""
+    """The function of a dense measurement: from data to a ladder sealed at `scale`.
+
+    If `fast`, we draw the anchor, and otherwise OpenDP does.
+    """
+    scalar = space.norm is None
 
     def function(data: Any) -> DenseLadder:
-        values, scalar = space.read(data, family), space.norm is None
+        if fast and type(family) in (Gaussian, Laplace):
+            anchor, header = exact_anchor(family, read_exactly(space, data), scale)
+            return DenseLadder._on(family, anchor, scale, scalar=scalar, **header)
+        values = space.read(data, family)
         if fast:
-            return DenseLadder._on(family, values, 0.0, scalar=scalar).seal(scale)
-        anchor = draw(opendp_noise(family, scale, integer=family.integer), values)
-        anchor = anchor if family.integer else grid.as_floats(anchor)
-        return DenseLadder._on(family, anchor, scale, scalar=scalar)
+            return DenseLadder._on(family, (values,), 0.0, scalar=scalar).seal(scale)
+        noisy = draw(opendp_noise(family, scale, integer=family.integer), values)
+        noisy = noisy if family.integer else grid.as_floats(noisy)
+        return DenseLadder._on(family, (noisy,), scale, scalar=scalar)
 
     return function
 
@@ -67,6 +102,6 @@ def make_dense(
         domain,
         metric,
         measure_of(family),
-        sealing(space, family, scale, fast=is_fast(sampler)),
+        sealing(space, family, scale, fast=is_ours(sampler)),
         lambda d_in: loss(family, exact_distance(d_in), scale),
     )

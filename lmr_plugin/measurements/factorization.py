@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
@@ -13,14 +14,16 @@ from ..errors import ArgumentError
 from ..ladders.factorization import Factorization
 from ..ladders.factorized import FactorizedLadder
 from ..ladders.factors.base import Factors
-from ..ladders.rungs import draw_rung, zeros
-from ..noise import grid
+from ..ladders.walks.sealing import as_anchor
+from ..noise import grid, parts
 from ..noise.family import Array, NoiseFamily, check_scale
+from ..noise.laplace import Laplace
+from ..noise.parts import Parts
 from ..noise.upward import root_up
 from . import anchors, spaces
 from .chaining import twin
 
-LATTICE_BITS = 50  # noise is drawn in units of about scale·2⁻⁵⁰, which leaves int64 room for tails
+LATTICE_BITS = 50  # R·x is held in units of about scale·2⁻⁵⁰, which leaves int64 room for noise
 INPUT_BOUND = 2.0**200
 
 
@@ -31,7 +34,7 @@ def make_lossless_factorization(
     *,
     factorization: Factorization,
     noise: str = "gaussian",
-    sampler: str = "opendp",
+    sampler: str = "exact",
 ) -> dp.Measurement:
     """L·(R·x + noise), at `scale` and at every larger scale.
 
@@ -39,7 +42,7 @@ def make_lossless_factorization(
     size, the vector is cut or padded with zeros to fit R.
 
     Privacy: R·x is computed exactly and rounded down to a lattice, which can add one unit to
-    each row's movement; the map pays for that. Integer noise is added to it exactly, and the
+    each row's movement; the map pays for that. Noise is added to it exactly, and the
     rest is post-processing. Sensitivity is exact under L1 input, and a bound under L2 input.
     """
     if not isinstance(factorization, Factorization):
@@ -59,9 +62,34 @@ def make_for_series(
     factors: Factors,
     series: int,
     family: NoiseFamily,
-    sampler: str,
+    sampler: str = "exact",
 ) -> dp.Measurement:
     """The same for several series end to end: R is then block diagonal, with the same norms."""
+    space = series_space(domain, metric, factors, series, family)
+    scale, ours = check_scale(family, scale), anchors.is_ours(sampler)
+    product = Product(space, factors, series, family.norm, scale)
+
+    def function(data: Any) -> FactorizedLadder:
+        header: dict[str, Any] = {}
+        if ours:
+            anchor, header = anchors.exact_anchor(family, product.read(data), scale)
+        else:
+            noise = anchors.opendp_noise(family, scale / product.unit, integer=True)
+            drawn = anchors.draw(noise, np.zeros(series * factors.rows, np.int64))
+            anchor = as_anchor(product.read(data, plus=drawn), scale)
+        return FactorizedLadder._on_product(family, factors, anchor, scale, **header)
+
+    def privacy_map(d_in: float) -> float:
+        return anchors.loss(family, product.sensitivity(d_in), scale)
+
+    return dp.m.make_user_measurement(
+        domain, metric, spaces.measure_of(family), function, privacy_map
+    )
+
+
+def series_space(
+    domain: dp.Domain, metric: dp.Metric, factors: Factors, series: int, family: NoiseFamily
+) -> spaces.Numbers:
     space = spaces.numbers(domain, metric, norms=(1, 2)[: family.norm])
     size = series * factors.size
     if space.norm is None or space.size not in (None, size):
@@ -69,51 +97,61 @@ def make_for_series(
             f"this factorization takes a vector of {size} values, not {domain}. Chain "
             "dp.t.then_count_by_categories(...) before it, or build it for the input's size"
         )
-    scale, fast = check_scale(family, scale), anchors.is_fast(sampler)
-    unit = grid.spacing(scale, LATTICE_BITS)
-    gain = factors.column_norm(family.norm) if space.norm == 1 else factors.spectral_bound()
-    slack = Fraction(unit) * Fraction(root_up(series * factors.rows, family.norm))
+    return space
 
-    def function(data: Any) -> FactorizedLadder:
-        values = np.zeros(size)
-        values[: len(data)] = space.read(data[:size], family)
-        fixed = _on_lattice(factors, values, unit)
-        fixed += _lattice_noise(family, scale / unit, fixed.size, fast).reshape(fixed.shape)
-        fixed >>= LATTICE_BITS - grid.ANCHOR_BITS
-        exponent = _log2(grid.spacing(scale, grid.ANCHOR_BITS))
-        return FactorizedLadder._on_fixed_point(family, factors, fixed, exponent, scale)
 
-    def privacy_map(d_in: float) -> float:
-        distance = spaces.exact_distance(d_in)
-        return anchors.loss(family, distance * gain + slack, scale) if distance else 0.0
+@dataclass(frozen=True)
+class Product:
+    """R·x on the lattice for noise at `scale`, and how far it can move in the noise's `norm`."""
 
-    return dp.m.make_user_measurement(
-        domain, metric, spaces.measure_of(family), function, privacy_map
-    )
+    space: spaces.Numbers
+    factors: Factors
+    series: int
+    norm: int
+    scale: float
+
+    @property
+    def size(self) -> int:
+        return self.series * self.factors.size
+
+    @property
+    def unit(self) -> float:
+        return grid.spacing(self.scale, LATTICE_BITS)
+
+    def read(self, data: Any, plus: Array | None = None) -> Parts:
+        """Cut or padded to fit R. `plus` is noise, in units of the lattice."""
+        values = anchors.read_exactly(self.space, data[: self.size])
+        padded = np.zeros((len(values), self.size))
+        padded[:, : len(data)] = values
+        fixed = _on_lattice(self.factors, padded, self.unit, len(values)).ravel()
+        return parts.of_fixed_point(fixed if plus is None else fixed + plus, _log2(self.unit))
+
+    def sensitivity(self, d_in: float) -> Fraction:
+        factors, distance = self.factors, spaces.exact_distance(d_in)
+        gain = factors.column_norm(self.norm) if self.space.norm == 1 else factors.spectral_bound()
+        slack = Fraction(self.unit) * Fraction(root_up(self.series * factors.rows, self.norm))
+        return distance * gain + slack if distance else distance
 
 
 def open_series(family: NoiseFamily, factors: Factors, values: Array) -> FactorizedLadder:
     """An open ladder on R·x, for whole numbers x. Its state is as sensitive as the data."""
     fixed, exponent = factors.encode(grid.as_floats(values).reshape(-1, factors.size))
-    return FactorizedLadder._on_fixed_point(family, factors, fixed, exponent, 0.0)
+    anchor = parts.in_two(parts.of_fixed_point(fixed.ravel(), exponent))
+    header = {"whole": 2.0**factors.exponent} if type(family) is Laplace else {}
+    return FactorizedLadder._on_product(family, factors, anchor, 0.0, **header)
 
 
 def _log2(unit: float) -> int:
     return math.frexp(unit)[1] - 1
 
 
-def _on_lattice(factors: Factors, values: Array, unit: float) -> Array:
-    """⌊R·x/unit⌋ as Python integers."""
+def _on_lattice(factors: Factors, values: Array, unit: float, terms: int = 1) -> Array:
+    """⌊R·x/unit⌋ as Python integers, a row for each series. x is the sum of so many `terms`."""
     clamped = np.clip(values, -INPUT_BOUND, INPUT_BOUND)
     fixed, exponent = factors.encode(clamped.reshape(-1, factors.size))
+    fixed = fixed.reshape(terms, -1, factors.rows).sum(axis=0)
     shift = exponent - _log2(unit)
     return np.asarray(fixed << shift if shift >= 0 else fixed >> -shift)
-
-
-def _lattice_noise(family: NoiseFamily, scale: float, size: int, fast: bool) -> Array:
-    if fast:
-        return np.floor(draw_rung(family, (0.0, zeros(family, size)), scale, None)).astype(np.int64)
-    return anchors.draw(anchors.opendp_noise(family, scale, integer=True), np.zeros(size, np.int64))
 
 
 then_lossless_factorization = twin(make_lossless_factorization)

@@ -18,9 +18,9 @@ _IN_OPENDP = (Gaussian, Laplace, IntegerLaplace)
 
 
 def make_for_family(
-    domain: dp.Domain, metric: dp.Metric, scale: float, family: NoiseFamily
+    domain: dp.Domain, metric: dp.Metric, scale: float, family: NoiseFamily, sampler: str = "exact"
 ) -> dp.Measurement:
-    """A ladder sealed at `scale`. OpenDP draws the anchor if it can, and else the family does.
+    """A ladder sealed at `scale`. Only Gaussian and Laplace noise have a choice of `sampler`.
 
     Privacy: all releases are post-processing of one release at `scale`, whose cost is the
     family's own claim.
@@ -34,7 +34,9 @@ def make_for_family(
     if family.integer and not space.integer:
         raise ArgumentError(f"{family.name} noise is added to integers only. Chain a count first")
     if type(family) in _IN_OPENDP:
-        return anchors.make_dense(domain, metric, family, scale, "opendp")
+        return anchors.make_dense(domain, metric, family, scale, sampler)
+    if not anchors.is_ours(sampler):
+        raise ArgumentError(f"OpenDP has no sampler for {family.name} noise. Leave out `sampler`")
     family = family.on_integers() if space.integer else family
     scale = check_scale(family, scale)
 

@@ -10,16 +10,16 @@ from .chaining import twin
 
 
 def make_lossless_gaussian(
-    input_domain: dp.Domain, input_metric: dp.Metric, scale: float, *, sampler: str = "opendp"
+    input_domain: dp.Domain, input_metric: dp.Metric, scale: float, *, sampler: str = "exact"
 ) -> dp.Measurement:
     """Gaussian noise at `scale` and at every larger scale, for the price of `make_gaussian`.
 
     Takes a number under absolute distance or a vector under L2 distance, and returns a ladder
-    sealed at `scale`. `sampler="fast"` draws the anchor with our vectorised sampler.
+    sealed at `scale`. `sampler="opendp"` has OpenDP's own code draw the anchor.
 
     Privacy: the anchor is one Gaussian release, and rungs are drawn without the data, so all
-    releases together are post-processing of it. Integers become floats first, clamped to ±2⁵³,
-    because continuous steps from a discrete anchor would not give the lower tiers their law.
+    releases together are post-processing of it. Integers get the same fine-grained noise as
+    floats, because steps from a discrete anchor would not give the lower tiers their law.
     """
     return make_dense(input_domain, input_metric, Gaussian(), scale, sampler)
 

@@ -10,16 +10,17 @@ from .chaining import twin
 
 
 def make_lossless_laplace(
-    input_domain: dp.Domain, input_metric: dp.Metric, scale: float, *, sampler: str = "opendp"
+    input_domain: dp.Domain, input_metric: dp.Metric, scale: float, *, sampler: str = "exact"
 ) -> dp.Measurement:
     """Laplace noise at `scale` and at every larger scale, for the price of `make_laplace`.
 
     Takes a number under absolute distance or a vector under L1 distance. Integers get two-sided
-    geometric noise and stay integers. `sampler="fast"` draws the anchor with our own sampler.
+    geometric noise and stay integers. `sampler="opendp"` has OpenDP draw the anchor.
 
     Privacy: all releases are post-processing of the anchor. A step is often 0, so a tier often
     equals a more accurate one; steps keep to the anchor's type, and every float release is
-    rounded to its own grid, so that its digits never say when.
+    rounded to its own grid, so that its digits never say when. Floats are first rounded to a
+    lattice at random, which `LatticeLaplace` pays for with a little more noise.
     """
     return make_dense(input_domain, input_metric, Laplace(), scale, sampler)
 

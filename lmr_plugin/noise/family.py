@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import numbers
 from abc import ABC, abstractmethod
-from functools import lru_cache
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -18,7 +17,7 @@ Guarantee = Literal["rho", "epsilon"]
 
 SMALLEST_SCALE = 1e-30
 LARGEST_SCALE = 1e30
-LARGEST_INTEGER_SCALE = 1e12  # beyond it, 53-bit draws no longer resolve single integers well
+LARGEST_INTEGER_SCALE = 1e12  # so that whole noise stays thousands of scales short of 2⁵³
 
 
 class NoiseFamily(ABC):
@@ -85,7 +84,6 @@ class TailFamily(NoiseFamily):
         return self
 
 
-@lru_cache(maxsize=4)
 def _sample(family: NoiseFamily, scale: float) -> Array:
     """Draws that describe the family. They are never added to data, so the seed is fixed."""
     return family.step(np.random.default_rng(0), 0.0, scale, 400_000)

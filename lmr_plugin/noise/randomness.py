@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import ssl
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
@@ -12,20 +13,33 @@ from randomgen import ChaCha
 BLOCK = 1 << 15  # values drawn at a time: small enough for temporaries to stay in cache
 
 
+class _Secure(np.random.Generator):
+    def bytes(self, length: int) -> bytes:
+        """From OpenSSL, which is several times faster, locks itself, and reseeds after a fork."""
+        return ssl.RAND_bytes(length)
+
+
 def generator() -> np.random.Generator:
-    """ChaCha20 under a new key from the operating system, so that no fork can repeat a draw."""
-    return np.random.Generator(ChaCha(key=int.from_bytes(os.urandom(32)), rounds=20))
+    """ChaCha20 under a new key from the operating system, so that no fork can repeat a draw.
+
+    Exact samplers use only its `bytes`.
+    """
+    return _Secure(ChaCha(key=int.from_bytes(os.urandom(32)), rounds=20))
+
+
+def blocks(size: int) -> list[slice]:
+    return [slice(start, min(start + BLOCK, size)) for start in range(0, size, BLOCK)]
 
 
 def in_blocks(size: int, draw: Callable[[np.random.Generator, slice], None]) -> None:
     """Call `draw` on each block of `range(size)`, with a generator of its own, on all cores."""
-    blocks = [slice(start, min(start + BLOCK, size)) for start in range(0, size, BLOCK)]
-    generators = [generator() for _ in blocks]
-    if len(blocks) < 4:
-        list(map(draw, generators, blocks))
+    slices = blocks(size)
+    generators = [generator() for _ in slices]
+    if len(slices) < 4:
+        list(map(draw, generators, slices))
         return
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
-        list(pool.map(draw, generators, blocks))
+        list(pool.map(draw, generators, slices))
 
 
 def binomial(rng: np.random.Generator, trials: int, chance: float) -> int:

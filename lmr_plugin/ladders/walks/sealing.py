@@ -6,26 +6,49 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..noise import grid
-from ..noise.family import Array
-from .rungs import Rung
+from ...noise import grid, parts
+from ...noise.family import Array
+from ...noise.parts import Parts
+from ..rungs import Rung
+
+LARGEST_REST = 2.0**28  # in ceilings. Beside a larger one, a rung could not hold its release.
 
 Rebase = Callable[[Rung, Array], Array]
 """From a rung and the last one rebased (at first, the rest), to its noise on the new anchor."""
+Move = tuple[Array, Array, Rebase]
+"""A new anchor, the rest that did not fit in it, and how to rebase."""
 
 
-def reanchor(anchor: Array, top: Rung) -> tuple[Array, Array, Rebase]:
-    """`anchor` + `top` as a new anchor, the rest that did not fit in it, and how to rebase."""
+def as_anchor(release: Parts, ceiling: float) -> tuple[Array, Array]:
+    """An anchor and its rest, which depend on the value of `release` alone."""
+    anchor, rest = parts.in_two(release)
+    rest[np.abs(rest) > LARGEST_REST * ceiling] = 0.0
+    return anchor, rest
+
+
+def onto(release: Parts, ceiling: float, value_of: Callable[[Rung], Parts]) -> Move:
+    """For rungs that stand for exact values: all that is kept depends on those values alone."""
+    anchor, rest = as_anchor(release, ceiling)
+
+    def rebase(rung: Rung, _: Array) -> Array:
+        near, far = parts.in_two(value_of(rung))
+        return np.asarray((near - anchor) + far)
+
+    return anchor, rest, rebase
+
+
+def reanchor(anchor: Array, top: Rung) -> Move:
+    """Onto `anchor` + `top`, for integers and for floating-point noise."""
     return (_integers if anchor.dtype.kind == "i" else _floats)(anchor, top)
 
 
-def _integers(anchor: Array, top: Rung) -> tuple[Array, Array, Rebase]:
+def _integers(anchor: Array, top: Rung) -> Move:
     sealed = grid.saturating_add(anchor, top[1])
     moved = sealed - anchor
     return sealed, top[1] - moved, lambda rung, _: rung[1] - moved
 
 
-def _floats(anchor: Array, top: Rung) -> tuple[Array, Array, Rebase]:
+def _floats(anchor: Array, top: Rung) -> Move:
     """Each anchor + rung is rounded to a fine grid, set by its own scale, before it is kept.
 
     The bits below that grid would betray the old anchor, and no release depends on them.

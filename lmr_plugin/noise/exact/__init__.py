@@ -1,0 +1,1 @@
+"""Samplers whose probabilities are exact. docs/exactness.md has the argument."""
