@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from functools import cache
 from importlib import metadata
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
 import pluggy
 
 import lmr_plugin.hookspecs as hookspecs
 
-from .errors import ArgumentError, PluginError
+from .errors import ArgumentError, PluginError, RefusedError
 from .noise.family import NoiseFamily
 
 Hook = Literal["register_noise_families", "register_mechanisms", "register_sources"]
@@ -84,3 +86,33 @@ def find_family(noise: str | NoiseFamily) -> NoiseFamily:
         )
     family: NoiseFamily = known[noise].item
     return family
+
+
+def check_registered(family: NoiseFamily) -> None:
+    """Refuse a family that its name would not bring back, as a file keeps only the name."""
+    known = families().get(family.name)
+    if known is None:
+        raise RefusedError(
+            f"no plugin registers {family.name} noise, so this ladder could not be loaded again. "
+            "Register the family through register_noise_families, and then save"
+        )
+    if not _alike(family, known.item):
+        raise RefusedError(
+            f"this ladder's noise differs from the {family.name} noise that plugin "
+            f"{known.plugin!r} registers, which it would be loaded with. Give the family a name "
+            "of its own, register it, and then save"
+        )
+
+
+def _alike(one: NoiseFamily, other: NoiseFamily) -> bool:
+    """Whether they are of one class, and equal by its own test or in all their attributes."""
+    if type(one) is not type(other):
+        return False
+    with contextlib.suppress(ValueError):  # a dataclass cannot compare fields that are arrays
+        if one == other:
+            return True
+    try:
+        np.testing.assert_equal(one.__getstate__(), other.__getstate__())
+    except AssertionError:
+        return False
+    return True

@@ -1,45 +1,32 @@
-"""What every ladder does: keep one copy of itself, and turn requests into scales."""
+"""What every ladder does: turn requests into scales, and describe the noise at each."""
 
 from __future__ import annotations
 
-import contextlib
-import os
 import secrets
-import threading
-from collections.abc import Iterator
 from fractions import Fraction
-from pathlib import Path
-from typing import Any, ClassVar, Generic, NoReturn, Self, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
-from ..errors import ArgumentError, RefusedError, StoreError
+from ..errors import ArgumentError, RefusedError
 from ..noise.family import NoiseFamily, check_number, check_scale
 from ..noise.upward import as_written, root_up
+from ..plugins import check_registered
 from .rungs import Rungs
-from .store import FileStore, MemoryStore, Record, Store, sync_folder
+from .store import Header as Header
+from .store import MemoryStore, Record, Store, Stored
 
 Family = TypeVar("Family", bound=NoiseFamily)
-Header = dict[str, Any]
 
 
-def check_path(path: object) -> Path:
-    text = os.fspath(path) if isinstance(path, str | os.PathLike) else None
-    if not isinstance(text, str) or "\0" in text:
-        raise ArgumentError("path must be a str or a pathlib.Path, with no null character")
-    return Path(text)
-
-
-class Ladder(Generic[Family]):
+class Ladder(Stored, Generic[Family]):
     """One statistic at many noise scales. Measurements, `open_ladder` and `load` make them."""
 
     _kind: ClassVar[str]
 
     def __init__(self, store: Store, family: Family) -> None:
-        self._store, self._family = store, family
-        self._moving = threading.RLock(), os.getpid()
-        with store.transaction():
-            self._id = store.get_json("header")["id"]
+        super().__init__(store)
+        self._family = family
 
     @classmethod
     def _new(
@@ -51,15 +38,6 @@ class Ladder(Generic[Family]):
         identity = {"id": secrets.token_hex(16), "kind": cls._kind, "noise": family.name}
         store.put_json("header", identity | {"ceiling": ceiling} | header)
         return cls(store, family)
-
-    @contextlib.contextmanager
-    def _transaction(self) -> Iterator[Header]:
-        lock, pid = self._moving  # keeps other threads out while `save` swaps the store
-        with lock if pid == os.getpid() else contextlib.nullcontext(), self._store.transaction():
-            header = self._store.get_json("header")
-            if header["id"] != self._id:
-                raise StoreError("this ladder's file now holds another ladder. Put the first back")
-            yield header
 
     @property
     def _rungs(self) -> Rungs:
@@ -101,65 +79,40 @@ class Ladder(Generic[Family]):
         with self._transaction() as header:
             return header["ceiling"] or None
 
-    def std_error(self, scale: float) -> Any:
-        """The standard deviation of the noise in a release at `scale`."""
-        return self._family.std(check_scale(self._family, scale))
+    def std_error(self, scale: float | None = None, *, share: float | None = None) -> Any:
+        """The standard deviation of the noise at `scale`, at `share` or at the ceiling."""
+        return self._std_error(self._described(scale, share))
 
-    def half_width(self, scale: float, alpha: float = 0.05) -> Any:
+    def half_width(
+        self, scale: float | None = None, alpha: float = 0.05, *, share: float | None = None
+    ) -> Any:
         """The distance from its mean that the noise exceeds with probability at most `alpha`."""
         alpha = check_number("alpha", alpha, 0, 1, "()")
-        return self._family.half_width(check_scale(self._family, scale), alpha)
+        return self._half_width(self._described(scale, share), alpha)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Move this ladder into a new file. Each rung is then committed before it is returned."""
-        path = check_path(path)
-        with self._transaction():
-            self._unsaved()
-            try:
-                file = FileStore.create(path)
-            except FileExistsError:
-                raise RefusedError(
-                    f"{path} exists, and a ladder is never saved over a file. "
-                    "Use lmr.load(path) to go on with it, or choose another path"
-                ) from None
-            except OSError as error:
-                raise StoreError(f"cannot create {path}: {error.strerror}") from None
-            try:
-                sync_folder(file.path.parent)
-                move_into(self, file)
-            except BaseException:
-                if self._store is not file:
-                    file.path.unlink()
-                raise
+    def _described(self, scale: float | None, share: float | None) -> float:
+        """The scale that a question means. Unlike a release, it may lie under the ceiling."""
+        if scale is not None and share is None:
+            return check_scale(self._family, scale)
+        with self._transaction() as header:
+            return self._scale(header, scale, share)
 
-    def _unsaved(self) -> MemoryStore:
-        if not isinstance(self._store, MemoryStore):
-            raise RefusedError(
-                "this ladder is already saved, and two files that each drew noise would leak. "
-                "Open the first with lmr.load(path)"
-            )
-        self._store.check_owner()
-        return self._store
+    def _std_error(self, scale: float) -> Any:
+        return self._family.std(scale)
 
-    @property
-    def __opendp_dict__(self) -> NoReturn:
-        """Read-only, or OpenDP would pin here the call that made this ladder: the raw data."""
-        raise AttributeError("__opendp_dict__")
+    def _half_width(self, scale: float, alpha: float) -> Any:
+        return self._family.half_width(scale, alpha)
 
-    def __reduce_ex__(self, protocol: object) -> NoReturn:
-        raise RefusedError(
-            "a ladder cannot be pickled or copied: two copies that each drew noise would leak. "
-            "Share it through ladder.save(path) and lmr.load(path)"
-        )
+    def _movable(self) -> MemoryStore:
+        memory = super()._movable()
+        check_registered(self._family)
+        return memory
 
     def __repr__(self) -> str:
-        where = "unsaved" if isinstance(self._store, MemoryStore) else "saved"
-        return f"<{type(self).__name__}: {self._family.name} noise, {where}>"
+        return f"<{type(self).__name__}: {self._family.name} noise, {self._where}>"
 
 
 def move_into(ladder: Ladder[Any], store: Store) -> None:
     """Copy every record of an unsaved ladder into `store`, where it lives from now on."""
-    with store.transaction():
-        for name, record in ladder._unsaved().records.items():
-            store.put(name, record)
+    ladder._movable().copy_to(store)
     ladder._store = store

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..noise.family import Array, NoiseFamily, check_number, check_scale
+from ..noise.family import Array, NoiseFamily
 from ..noise.parts import Parts
 from .dense import DenseLadder
 from .factors.base import Factors
@@ -63,10 +63,3 @@ class FactorizedLadder(DenseLadder):
 
     def _half_width(self, scale: float, alpha: float) -> Array:
         return np.tile(self._factors.half_widths(self._family, scale, alpha), self._series)
-
-    def std_error(self, scale: float) -> Array:
-        return self._std_error(check_scale(self._family, scale))
-
-    def half_width(self, scale: float, alpha: float = 0.05) -> Array:
-        scale, alpha = check_scale(self._family, scale), check_number("alpha", alpha, 0, 1, "()")
-        return self._half_width(scale, alpha)

@@ -1,9 +1,14 @@
 """Threads and processes see one ladder, and never each other's noise."""
 
+import contextlib
 import multiprocessing
 import os
+import signal
+import sqlite3
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,7 +16,8 @@ from support import spaces
 from support.kinds import KINDS, release
 
 import lmr_plugin as lmr
-from lmr_plugin.errors import RefusedError
+from lmr_plugin.errors import RefusedError, StoreError
+from lmr_plugin.ladders.store import MemoryStore, locking
 
 pytestmark = [
     pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork"),
@@ -94,8 +100,65 @@ def test_a_forked_copy_of_an_unsaved_ladder_can_only_repeat(kind, tmp_path):
 def test_a_child_forked_amid_a_transaction_is_refused_and_does_not_hang(tmp_path):
     ladder = lmr.open_ladder(1.0)
     ladder.save(tmp_path / "ladder")
+    (tmp_path / "sub").mkdir()
+    (tmp_path / "alias").symlink_to("ladder")
+    (tmp_path / "twin").hardlink_to(tmp_path / "ladder")
+    loads = [partial(lmr.load, tmp_path / n) for n in ("ladder", "sub/../ladder", "alias", "twin")]
     with ladder._transaction():
-        for work in (lambda: ladder.release(2), lambda: lmr.load(tmp_path / "ladder")):
+        for work in (lambda: ladder.release(2), *loads):
             (error,) = in_children(1, work)
             assert isinstance(error, RefusedError)
     assert in_children(1, lambda: ladder.release(2)) == [ladder.release(2)]
+
+
+@pytest.mark.parametrize(
+    ("kind", "change"),
+    [
+        ("open", lambda ladder: ladder.seal(5)),
+        ("sparse", lambda ladder: ladder.release(9, threshold=65)),
+        ("threshold", lambda ladder: release(ladder, 5)),
+    ],
+)
+def test_a_child_forked_amid_a_change_sees_none_of_it(kind, change, monkeypatch):
+    ladder, put, seen = KINDS[kind](), MemoryStore.put, []
+    release(ladder, 2), release(ladder, 9)
+
+    def view():
+        return ladder.ceiling, ladder.scales, release(ladder, 2), release(ladder, 9)
+
+    def put_and_fork(store, name, record):
+        put(store, name, record)
+        seen.extend(forking.submit(in_children, 1, view).result())
+
+    before = view()
+    with ThreadPoolExecutor(1) as forking, monkeypatch.context() as patch:
+        patch.setattr(MemoryStore, "put", put_and_fork)
+        change(ladder)
+    assert len(seen) >= 3
+    assert seen == [before] * len(seen)
+
+
+@pytest.mark.parametrize("hold", ["BEGIN IMMEDIATE", "BEGIN EXCLUSIVE", "BEGIN"])
+def test_waiting_for_a_file_says_so_and_heeds_ctrl_c(hold, tmp_path, monkeypatch, caplog):
+    ladder, path = lmr.open_ladder(1.0), tmp_path / "ladder"
+    ladder.save(path)
+    monkeypatch.setattr(locking, "QUIET_WAIT_SECONDS", 0)
+
+    def press_ctrl_c():
+        while not caplog.records:
+            time.sleep(0.005)
+        signal.raise_signal(signal.SIGINT)
+
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with contextlib.closing(sqlite3.connect(path, isolation_level=None)) as other:
+        other.execute(hold).execute("SELECT * FROM records").fetchall()
+        threading.Thread(target=press_ctrl_c, daemon=True).start()
+        with pytest.raises(KeyboardInterrupt):
+            ladder.release(1)
+        signal.signal(signal.SIGINT, handler)
+        (message,) = caplog.messages
+        assert f"Waiting for {path}" in message
+        monkeypatch.setattr(locking, "LONGEST_WAIT_SECONDS", 0)
+        with pytest.raises(StoreError, match="still locked"):
+            ladder.release(1)
+    assert ladder.scales == ()

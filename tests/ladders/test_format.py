@@ -35,3 +35,13 @@ def test_a_saved_ladder_opens_whole_and_takes_new_rungs(name, tmp_path):
         )
     if ladder._kind in ("dense", "factorized"):
         assert np.all(np.abs(np.subtract(new[4], expected["releases"][0])) < 300)
+
+
+def test_an_old_file_takes_the_new_format_only_when_it_is_written(tmp_path):
+    path = Path(shutil.copy(FOLDER / "gaussian.ladder", tmp_path))
+    before = path.read_bytes()
+    lmr.load(path).release(2)
+    assert path.read_bytes() == before
+    lmr.load(path).release(3)
+    versions = [int.from_bytes(content[60:64]) for content in (before, path.read_bytes())]
+    assert versions == [1, 2]  # where SQLite keeps user_version

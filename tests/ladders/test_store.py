@@ -2,6 +2,8 @@
 
 import contextlib
 import copy
+import errno
+import os
 import pickle
 import sqlite3
 import stat
@@ -12,7 +14,7 @@ from support.kinds import KINDS, release
 
 import lmr_plugin as lmr
 from lmr_plugin.errors import RefusedError, StoreError
-from lmr_plugin.ladders.store import FileStore
+from lmr_plugin.ladders.store import FileStore, file, stored
 
 
 @pytest.fixture
@@ -69,6 +71,61 @@ def test_a_failed_save_changes_nothing(path):
     assert lmr.load(path.parent / "other").release(1) == ladder.release(1)
 
 
+@pytest.mark.parametrize(
+    ("owner", "step"), [(FileStore, "put"), (os, "link"), (stored, "sync_folder")]
+)
+def test_an_interrupted_save_leaves_one_ladder(owner, step, tmp_path, monkeypatch):
+    def interrupted(*arguments):
+        assert (tmp_path / "ladder").exists() == (step == "sync_folder")  # never half written
+        raise KeyboardInterrupt
+
+    ladder = lmr.open_ladder(1.0)
+    with monkeypatch.context() as patch:
+        patch.setattr(owner, step, interrupted)
+        with pytest.raises(KeyboardInterrupt):
+            ladder.save(tmp_path / "ladder")
+    assert not list(tmp_path.iterdir())
+    ladder.save(tmp_path / "ladder")
+    assert lmr.load(tmp_path / "ladder").release(1) == ladder.release(1)
+
+
+def test_saving_needs_no_hard_links(tmp_path, monkeypatch):
+    def unsupported(*arguments):
+        raise OSError(errno.EPERM, "no hard links here")
+
+    monkeypatch.setattr(os, "link", unsupported)
+    ladder = lmr.open_ladder(1.0)
+    ladder.save(tmp_path / "ladder")
+    assert os.listdir(tmp_path) == ["ladder"]
+    assert lmr.load(tmp_path / "ladder").release(1) == ladder.release(1)
+
+
+def test_a_record_may_be_longer_than_a_row_of_sqlite(tmp_path, monkeypatch):
+    connect = sqlite3.connect
+
+    def with_short_rows(*arguments, **options):
+        connection = connect(*arguments, **options)
+        connection.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, 2000)
+        return connection
+
+    monkeypatch.setattr(sqlite3, "connect", with_short_rows)
+    ladder, path = lmr.open_ladder(np.arange(1500.0)), tmp_path / "ladder"
+    with pytest.raises(StoreError, match="bytes in a row"):
+        ladder.save(path)
+    monkeypatch.setattr(file, "PART_BYTES", 1000)
+    coarse = ladder.release(9)
+    ladder.save(path)
+    ladder.release(1)
+    assert np.array_equal(lmr.load(path).seal(2).release(9), coarse)
+    with contextlib.closing(connect(path)) as connection:
+        names = [name for (name,) in connection.execute("SELECT name FROM records")]
+    assert sum(name.startswith("rung/9.0") for name in names) == 12
+    assert not any(name.startswith("rung/1.0") for name in names)
+    edit(path, "DELETE FROM records WHERE name = 'anchor#000011'")
+    with pytest.raises(StoreError, match="anchor has been altered"):
+        lmr.load(path)
+
+
 def test_repeating_a_release_changes_no_byte(path):
     before = path.read_bytes()
     lmr.load(path).release(3)
@@ -103,7 +160,7 @@ def test_a_truncated_file_is_refused_and_left_alone(path, keep):
 @pytest.mark.parametrize(
     ("sql", "message"),
     [
-        ("PRAGMA user_version = 2", "format version 2.*Upgrade"),
+        ("PRAGMA user_version = 3", "format version 3.*Upgrade"),
         ("PRAGMA application_id = 1", "not a file that lmr-plugin wrote"),
         ("UPDATE records SET body = zeroblob(4800) WHERE name = 'anchor'", "altered"),
         ("UPDATE records SET body = 'text' WHERE name = 'header'", "altered"),
