@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
@@ -25,8 +26,9 @@ def check_family(
     """Raise `AssertionError` unless ladders of `noise` look lossless at these three `scales`.
 
     In every release order, each tier must have the law of a lone release, and the differences
-    between tiers must be independent steps. `half_width` must cover what it claims. The tests
-    use ranks, so they suit any distribution. The privacy map is left to `lmr-deploy audit`.
+    between tiers must be independent steps. These tests use ranks, so they suit any
+    distribution. `half_width`, `std` and `mean` must describe the draws, and the privacy map must
+    follow `budget_power`. Whether the map is true is left to `lmr-deploy audit`.
     """
     family = find_family(noise)
     given = scales if isinstance(scales, Iterable) else ()
@@ -37,6 +39,7 @@ def check_family(
     faults = [
         fault for fault, chance in _comparisons(family, ordered, draws) if chance < FALSE_ALARM
     ]
+    faults += _power_faults(family, ordered)
     if faults:
         raise AssertionError(f"{family.name} noise fails:\n" + "\n".join(faults))
 
@@ -51,9 +54,7 @@ def _comparisons(
 
     alone = {scale: step(0.0, scale) for scale in scales}
     for scale in scales:
-        misses = np.abs(alone[scale] - family.mean(scale)) > family.half_width(scale, 0.05) + 1e-9
-        chance = stats.binom.sf(misses.sum() - 1, draws, 0.052)  # room for an estimated width
-        yield f"half_width at scale {scale:g} covers under 95%", chance
+        yield from _descriptions(family, scale, alone[scale])
 
     for order in itertools.permutations(scales):
         where = "releasing " + ", then ".join(f"{scale:g}" for scale in order)
@@ -69,6 +70,50 @@ def _comparisons(
         for one, other in itertools.combinations(moves, 2):
             chance = _independent(_classes(moves[one]), _classes(moves[other]))
             yield f"{where}: {other} depends on {one}", chance
+
+
+def _descriptions(family: NoiseFamily, scale: float, noise: Array) -> Iterator[tuple[str, float]]:
+    """Each way in which the family may describe its `noise` wrongly, with its p-value."""
+    errors = noise - family.mean(scale)
+    misses = np.abs(errors) > family.half_width(scale, 0.05) + 1e-9
+    chance = stats.binom.sf(misses.sum() - 1, len(noise), 0.052)  # room for an estimated width
+    yield f"half_width at scale {scale:g} covers under 95%", chance
+    off_centre = _has_mean(errors, 0.0, 0.02 * float(noise.std()), family.integer)
+    yield f"mean at scale {scale:g} is not that of the draws, {noise.mean():.3g}", off_centre
+
+    claimed = family.std(scale)
+    if type(family).std is not NoiseFamily.std and claimed != math.inf:  # else it claims nothing
+        chance = _has_mean(
+            (noise - noise.mean()) ** 2, claimed**2, 0.02 * claimed**2, family.integer
+        )
+        yield (
+            f"std at scale {scale:g} is {claimed:.3g}, but that of the draws is {noise.std():.3g}",
+            chance if claimed >= 0 else 0.0,
+        )
+
+
+def _has_mean(values: Array, mean: float, room: float, whole: bool) -> float:
+    """A p-value for the claim that `values` have this `mean`, give or take `room`."""
+    unseen = 50 / len(values) if whole else 0.0  # narrow whole noise may never move in a sample
+    excess = abs(float(values.mean()) - mean) - room - unseen
+    if excess <= 0:
+        return 1.0
+    error = float(values.std()) / math.sqrt(len(values))
+    return float(2 * stats.norm.sf(excess / error)) if error else 0.0
+
+
+def _power_faults(family: NoiseFamily, scales: list[float]) -> list[str]:
+    """`release(share=...)` trusts `budget_power`: a wrong one gives a tier more than its share."""
+    power = family.budget_power
+    if power is None:
+        return []
+    if not isinstance(power, int) or power < 1:
+        return ["budget_power must be None or an int from 1 up"]
+    for d_in in (1.0, 10.0) if family.guarantee else ():
+        products = [family.privacy_map(d_in, scale) * scale**power for scale in scales]
+        if not np.allclose(products, products[0], rtol=1e-6, atol=0):
+            return [f"budget_power is {power}, but privacy_map does not go as scale^-{power}"]
+    return []
 
 
 def _classes(values: Array) -> Array:

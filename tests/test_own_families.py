@@ -1,6 +1,7 @@
 """A third party's family gets a ladder and a measurement, and `check_family` finds its faults."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -9,7 +10,8 @@ from support import spaces
 from support.laws import ALARM, LAWS, fit
 
 import lmr_plugin as lmr
-from lmr_plugin.errors import PluginError
+from lmr_plugin import plugins
+from lmr_plugin.errors import PluginError, RefusedError
 from lmr_plugin.noise.gaussian import Gaussian
 from lmr_plugin.noise.integer_laplace import IntegerLaplace
 from lmr_plugin.noise.laplace import Laplace
@@ -101,11 +103,43 @@ class Overconfident(Gaussian):
         return 0.9 * super().half_width(scale, alpha)
 
 
+class UnderstatesStd(Brownian):
+    def std(self, scale):
+        return 0.9 * math.sqrt(scale)
+
+
+class WrongPower(Brownian):
+    budget_power = 2
+
+
+class HidesItsMean(Poisson):
+    def mean(self, scale):
+        return scale - 0.1
+
+
+@dataclass
+class Wide(Brownian):
+    """A family with a parameter. Like any plain dataclass, it cannot be hashed."""
+
+    width: object = 1.0
+
+    def step(self, rng, fine, coarse, size):
+        return np.sum(self.width) * super().step(rng, fine, coarse, size)
+
+    def split(self, rng, fine, mid, coarse, gap):
+        width = np.sum(self.width)
+        return width * super().split(rng, fine, mid, coarse, gap / width)
+
+
+class PlainWide(Wide):
+    __eq__ = object.__eq__
+
+
 def test_the_built_in_families_are_registered_through_the_hook():
     assert {families()[name].plugin for name in LAWS} == {"lmr-noise"}
 
 
-@pytest.mark.parametrize("noise", [*LAWS, Brownian(), Lemma()], ids=[*LAWS, "brownian", "lemma"])
+@pytest.mark.parametrize("noise", [*LAWS, Wide(3), Lemma()], ids=[*LAWS, "wide", "lemma"])
 def test_right_families_pass(noise):
     assert check_family(noise, draws=50_000) is None
 
@@ -121,6 +155,9 @@ def test_right_families_pass(noise):
         (ZeroGapNeverMoves, "depends on"),
         (SplitsEvenly, "differs from a step"),
         (Overconfident, "half_width"),
+        (UnderstatesStd, "std at scale 1 is 0.9"),
+        (WrongPower, "budget_power is 2"),
+        (HidesItsMean, "mean at scale 1"),
     ],
 )
 def test_wrong_families_fail(wrong, fault):
@@ -177,3 +214,32 @@ def test_a_split_cannot_overwrite_its_gap():
     ladder.release(2)
     with pytest.raises(ValueError, match="read-only"):
         ladder.release(1)
+
+
+@pytest.mark.parametrize(
+    ("registered", "same", "other"),
+    [
+        (Wide(1), Wide(1.0), Wide(10)),
+        (Wide(np.ones(2)), Wide(np.ones(2)), Wide(np.ones(3))),
+        (PlainWide(1), PlainWide(1), PlainWide(10)),
+        (Brownian(), Brownian(), Wide(10)),
+    ],
+)
+def test_only_a_family_that_would_load_as_itself_is_saved(
+    registered, same, other, tmp_path, monkeypatch
+):
+    ladder, path = lmr.open_ladder(0.0, same), tmp_path / "ladder"
+    with pytest.raises(RefusedError, match="no plugin registers brownian"):
+        ladder.save(path)
+    known = {"brownian": plugins.Registered(registered, "theirs")}
+    monkeypatch.setattr(plugins, "families", lambda: known)
+    with pytest.raises(RefusedError, match="differs from the brownian noise"):
+        lmr.open_ladder(0.0, other).save(path)
+    assert not list(tmp_path.iterdir())
+    ladder.save(path)
+    assert lmr.load(path).release(1) == ladder.release(1)
+
+
+@pytest.mark.parametrize("noise", ["integer_laplace", "poisson"])
+def test_noise_that_hardly_ever_moves_passes(noise):
+    assert check_family(noise, scales=(1e-5, 0.05, 0.1), draws=50_000) is None
