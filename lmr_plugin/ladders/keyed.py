@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import RefusedError
 from ..noise import grid
-from ..noise.family import Array, TailFamily
+from ..noise.family import Array, TailFamily, check_scale
 from .base import Ladder
-from .rungs import zeros
 
 
 def chance_to_reach(family: TailFamily, scale: float, threshold: float, count: float = 0) -> float:
@@ -37,12 +37,12 @@ def sorted_counts(family: TailFamily, counts: dict[Any, Any]) -> tuple[list[Any]
 class KeyedLadder(Ladder[TailFamily]):
     """Its state holds the exact counts, whatever the ceiling: guard it like the data."""
 
-    def _rung(self, scale: float) -> Array:
-        size = len(self._store.get("anchor"))
-        return self._rungs.reach(scale, (0.0, zeros(self._family, size)))
 
-    def _above(self, scale: float, threshold: float) -> tuple[Array, Array]:
-        """The places of the tracked cells that reach `threshold`, and their noisy counts."""
-        values = grid.noisy(self._store.get("anchor"), self._rung(scale), scale)
-        places = np.flatnonzero(values >= threshold)
-        return places, values[places]
+def raise_ceiling(ladder: Ladder[Any], scale: float) -> None:
+    """Let a ladder that holds exact counts release at `scale`. The caller accounts for the cost."""
+    if not isinstance(ladder, KeyedLadder):
+        raise RefusedError("this ladder holds no exact counts, so it must read the data again")
+    scale = check_scale(ladder._family, scale)
+    with ladder._transaction() as header:
+        if scale < header["ceiling"]:
+            ladder._store.put_json("header", header | {"ceiling": scale})

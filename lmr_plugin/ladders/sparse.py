@@ -75,10 +75,26 @@ class SparseLadder(KeyedLadder):
                 self._rung(scale)
                 self._track_new_cells(universe, events)
                 self._store.put_json("header", header | {"events": events})
-            places, values = self._above(scale, threshold)
-            keys = self._store.get("keys")[places]
+            values = grid.noisy(self._store.get("anchor"), self._rung(scale), scale)
+            shown = values >= threshold
+            keys, values = self._store.get("keys")[shown], values[shown]
         order = np.argsort(keys)
         return dict(zip(keys[order].tolist(), values[order].tolist(), strict=True))
+
+    def threshold(self, scale: float | None = None, *, share: float | None = None) -> float:
+        """The threshold that `release` uses when it is given none."""
+        with self._transaction() as header:
+            scale = self._scale(header, scale, share)
+        return default_threshold(self._family, scale, header["universe"])
+
+    @property
+    def delta_left(self) -> float:
+        """Always 0: the keys are public, so no release needs any δ."""
+        return 0.0
+
+    def _rung(self, scale: float) -> Array:
+        size = len(self._store.get("anchor"))
+        return self._rungs.reach(scale, (0.0, zeros(self._family, size)))
 
     def _track_new_cells(self, universe: int, events: list[Event]) -> None:
         keys = self._store.get("keys")

@@ -5,10 +5,14 @@ from __future__ import annotations
 import json
 from typing import Any, Self
 
+import numpy as np
+
 from ..errors import ArgumentError, RefusedError
 from ..noise.family import Array, TailFamily, check_number
 from ..noise.upward import as_written
+from .base import Header
 from .keyed import KeyedLadder, lowest_threshold, sorted_counts
+from .walks import on_counts
 
 SMALLEST_DELTA = 1e-100
 
@@ -16,7 +20,12 @@ SMALLEST_DELTA = 1e-100
 def private_threshold(
     family: TailFamily, scale: float, delta: float, most_keys: int, most_per_key: float
 ) -> float:
-    """The lowest τ with most_keys·P(most_per_key + noise ≥ τ) ≤ δ, less a margin for rounding."""
+    """The lowest τ with most_keys·P(most_per_key + noise ≥ τ) ≤ δ, less a margin for rounding.
+
+    An exact Gaussian release y lies on a grid of step u, with probability u·φ(y − count). That is
+    at most exp(u²/8·scale²) times the integral of φ over y ± u/2, since cosh ≥ 1. So its tail is
+    within a factor of 1 + 3e-11 of the continuous tail from τ − u/2, which the margin also covers.
+    """
     return lowest_threshold(family, scale, delta / most_keys * (1 - 1e-9), most_per_key)
 
 
@@ -47,33 +56,63 @@ class ThresholdLadder(KeyedLadder):
     ) -> dict[Any, Any]:
         """The keys whose noisy count clears the threshold that `delta` buys, sorted.
 
-        Asking again is free. Without `delta`, it repeats the first release at that scale.
+        An answer that was given before is free, whichever `delta` leads to its threshold.
+        Without `delta`, it repeats the first release at that scale.
         """
         with self._transaction() as header:
             scale = self._scale(header, scale, share)
-            spent = header["spent"]
-            left = as_written(header["delta"]) - sum(as_written(d) for _, d, _ in spent)
-            if delta is None:
-                delta = next((d for s, d, _ in spent if s == scale), None)
-            if delta is None:
-                raise ArgumentError(
-                    f"say how much δ this release may spend, as delta=...; {float(left):g} is left"
-                )
-            delta = check_number("delta", delta, SMALLEST_DELTA, 1, "[)")
-            threshold = next((t for s, d, t in spent if (s, d) == (scale, delta)), None)
-            if threshold is None:
-                # A δ that was divided in floats may overshoot by a bit, which the margin covers.
-                if as_written(delta) * (1 - as_written(1e-12)) > left:
-                    raise RefusedError(
-                        f"this release asks for δ = {delta:g}, but only {max(float(left), 0):g} "
-                        f"of {header['delta']:g} is left. Ask for less, or repeat a release"
-                    )
-                threshold = private_threshold(self._family, scale, delta, *header["bounds"])
-                spent.append((scale, delta, threshold))
+            delta, threshold = self._request(header, scale, delta)
+            if not any((s, t) == (scale, threshold) for s, _, t in header["spent"]):
+                _spend(header, scale, delta, threshold)
                 self._store.put_json("header", header)
-            places, values = self._above(scale, threshold)
+            values = on_counts(self._store, header, self._family).release(scale)
             keys = self._store.get_json("keys")
-        return {keys[place]: value for place, value in zip(places, values.tolist(), strict=True)}
+        places = np.flatnonzero(values >= threshold)
+        return dict(zip((keys[place] for place in places), values[places].tolist(), strict=True))
+
+    def threshold(
+        self, scale: float | None = None, *, share: float | None = None, delta: float | None = None
+    ) -> float:
+        """The noisy count that a key must reach in that `release`. Asking spends nothing."""
+        with self._transaction() as header:
+            return self._request(header, self._scale(header, scale, share), delta)[1]
+
+    @property
+    def delta_left(self) -> float:
+        """The δ that further releases may spend."""
+        with self._transaction() as header:
+            return _delta_left(header)
+
+    def _request(self, header: Header, scale: float, delta: float | None) -> tuple[float, float]:
+        """The δ that a request means, and its threshold."""
+        earlier = {d: t for s, d, t in header["spent"] if s == scale}
+        if delta is None and not earlier:
+            raise ArgumentError(
+                "say how much δ this release may spend, as delta=...; "
+                f"{_delta_left(header):g} is left"
+            )
+        delta = next(iter(earlier)) if delta is None else delta
+        delta = check_number("delta", delta, SMALLEST_DELTA, 1, "[)")
+        if delta in earlier:
+            return delta, earlier[delta]
+        level = on_counts(self._store, header, self._family).level(scale)
+        return delta, private_threshold(self._family, level, delta, *header["bounds"])
+
+
+def _delta_left(header: Header) -> float:
+    spent = sum(as_written(delta) for _, delta, _ in header["spent"])
+    return max(float(as_written(header["delta"]) - spent), 0.0)
+
+
+def _spend(header: Header, scale: float, delta: float, threshold: float) -> None:
+    left = _delta_left(header)
+    # A δ that was divided in floats may overshoot by a bit, which the threshold's margin covers.
+    if delta * (1 - 1e-12) > left:
+        raise RefusedError(
+            f"this release asks for δ = {delta:g}, but only {left:g} of {header['delta']:g} is "
+            "left. Ask for less, or repeat a release"
+        )
+    header["spent"].append((scale, delta, threshold))
 
 
 def open_threshold(

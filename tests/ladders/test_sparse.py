@@ -160,3 +160,12 @@ def test_the_price_covers_every_way_to_spread_a_person_over_keys():
         assert gaussian.map(d_in) >= sum(move**2 for move in moves) / 2
         assert laplace.map(d_in) == sum(moves)
     assert gaussian.map((4, 100, 3)) == 18
+
+
+def test_a_ladder_tells_its_default_threshold():
+    measurement = lmr.make_lossless_sparse_histogram(*spaces.counts(), 1.0, universe=10**6)
+    ladder = measurement({key: key % 20 for key in range(4000)})
+    threshold = ladder.threshold(share=0.25)
+    assert threshold == pytest.approx(LAWS["gaussian"](2).isf(0.05 / 10**6), abs=1e-4)
+    assert (ladder.scales, ladder.delta_left) == ((), 0)
+    assert threshold <= min(ladder.release(2).values()) < threshold + 0.1

@@ -2,14 +2,18 @@
 
 import math
 
+import numpy as np
 import opendp.prelude as dp
 import pytest
 from support import spaces
-from support.laws import ALARM, LAWS, UNSEEDED_ALARM, as_likely
+from support.kinds import KINDS, VALUES, release
+from support.laws import ALARM, LAWS, UNSEEDED_ALARM, as_likely, fit, independent, step_cdf
 
 import lmr_plugin as lmr
 from lmr_plugin.errors import RefusedError
+from lmr_plugin.ladders.keyed import raise_ceiling
 from lmr_plugin.ladders.threshold import private_threshold
+from lmr_plugin.noise.exact.brownian import LEAST_RATIO
 from lmr_plugin.plugins import find_family
 
 pytestmark = pytest.mark.usefixtures("seeded")
@@ -57,6 +61,39 @@ def test_a_threshold_is_the_lowest_that_keeps_to_delta(law, scale):
         assert exposure(threshold) <= delta < exposure(threshold - unit) * (1 + 1e-8)
 
 
+@pytest.mark.parametrize(("scale", "most"), [(1.0, 1), (1.999, 2.5), (3e5, 1)])
+def test_delta_covers_the_tail_of_the_exact_law_on_its_grid(scale, most):
+    unit = 2.0 ** (math.floor(math.log2(scale)) - 16)
+    for delta in (0.9, 0.3, 1e-6, 1e-100):
+        threshold = private_threshold(find_family("gaussian"), scale, delta, 1, most)
+        shown = threshold + unit * np.arange(10 * scale / unit)
+        chance = np.exp(-0.5 * ((shown - most) / scale) ** 2).sum() * unit / scale
+        assert 0.999 * delta < chance / math.sqrt(2 * math.pi) <= delta
+
+
+def test_a_scale_served_from_a_larger_one_gets_that_ones_threshold():
+    ladder, family = chained(delta=0.5)(["a"] * 500), find_family("gaussian")
+    ladder.release(1, delta=0.1)
+    near = math.nextafter(1, 2)
+    deltas = np.geomspace(1e-90, 1e-80, 100)
+    served = [private_threshold(family, LEAST_RATIO, delta, 1, 1) for delta in deltas]
+    assert [ladder.threshold(near, delta=delta) for delta in deltas] == served
+    assert served != [private_threshold(family, near, delta, 1, 1) for delta in deltas]
+
+
+@pytest.mark.parametrize("law", ["gaussian", "integer_laplace"])
+def test_tiers_of_large_counts_have_the_joint_law_of_a_ladder(law):
+    measurement = lmr.make_lossless_threshold(
+        *spaces.counts(), 1.0, delta=0.1, d_in=1, noise=spaces.HISTOGRAM_NOISES[law][0]
+    )
+    ladder = measurement(dict.fromkeys(range(10_000), 10**6))
+    noise = {s: np.array([*ladder.release(s, delta=0.01).values()]) - 10**6 for s in (5, 1, 2)}
+    for fine, coarse in [(0, 1), (1, 2), (2, 5)]:
+        assert fit(noise[coarse] - noise.get(fine, 0), step_cdf(law, fine, coarse)) > ALARM
+    assert independent(noise[2], noise[5] - noise[2]) > ALARM
+    assert independent(noise[5], noise[5] - noise[2]) < ALARM
+
+
 def test_opendps_own_threshold_publishes_more_than_it_reports():
     theirs = dp.m.make_laplace_threshold(*spaces.counts(), 1.0, threshold=4)
     assert theirs.map((1, 1, 1))[1] == pytest.approx(0.0134, abs=1e-4)
@@ -80,6 +117,40 @@ def test_delta_is_spent_release_by_release_and_survives_saving(tmp_path):
     with pytest.raises(RefusedError, match="only 0 of"):
         ladder.release(delta=1e-100)
     assert ladder.release() == ladder.release(delta=1e-6) == first
+
+
+def test_a_ladder_tells_its_threshold_and_the_delta_left():
+    measurement = lmr.make_lossless_threshold(*spaces.counts(), 1.0, delta=1e-5, d_in=1)
+    ladder = measurement({key: key % 20 + 1 for key in range(4000)})
+    threshold = ladder.threshold(share=0.25, delta=1e-6)
+    assert threshold == pytest.approx(1 + LAWS["gaussian"](2).isf(1e-6), abs=1e-4)
+    assert (ladder.delta_left, ladder.scales) == (1e-5, ())
+    assert threshold <= min(ladder.release(2, delta=1e-6).values()) < threshold + 0.1
+    assert (ladder.threshold(2), ladder.delta_left) == (threshold, 9e-6)
+    ladder.release(delta=ladder.delta_left)
+    assert ladder.delta_left == 0
+
+
+def test_an_identical_answer_is_paid_for_once():
+    ladder = chained(delta=3e-6, noise="laplace")(["a"] * 500)
+    first = ladder.release(delta=1e-6)
+    assert ladder.threshold(delta=1.5e-6) == ladder.threshold(delta=7e-7) == ladder.threshold()
+    assert ladder.release(delta=1.5e-6) == ladder.release(delta=7e-7) == first
+    assert ladder.delta_left == 2e-6
+    assert ladder.threshold(delta=2e-6) == ladder.threshold() - 1
+    ladder.release(delta=2e-6)
+    assert ladder.delta_left == 0
+
+
+@pytest.mark.parametrize("kind", ["sparse", "threshold"])
+def test_exact_counts_let_a_ceiling_rise_without_the_data(kind):
+    ladder = KINDS[kind]()
+    before = release(ladder, 1)
+    raise_ceiling(ladder, 1e-3), raise_ceiling(ladder, 5)
+    assert (ladder.ceiling, release(ladder, 1)) == (1e-3, before)
+    assert sorted(round(count) for _, count in release(ladder, 1e-3))[-3:] == VALUES
+    with pytest.raises(RefusedError, match="no exact counts"):
+        raise_ceiling(KINDS["gaussian"](), 0.5)
 
 
 @pytest.mark.parametrize("parts", [3, 7, 11])
