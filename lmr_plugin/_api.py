@@ -1,5 +1,6 @@
 """The public names of `lmr_plugin`."""
 
+from .adoption.release import from_release
 from .by_name import load, make_lossless_noise, open_ladder, then_lossless_noise
 from .errors import LosslessError
 from .hookspecs import hookimpl
@@ -8,6 +9,7 @@ from .measurements.factorization import make_lossless_factorization, then_lossle
 from .measurements.gaussian import make_lossless_gaussian, then_lossless_gaussian
 from .measurements.laplace import make_lossless_laplace, then_lossless_laplace
 from .measurements.poisson import make_lossless_poisson, then_lossless_poisson
+from .measurements.refinement import make_lossless_refinement, then_lossless_refinement
 from .measurements.sparse_histogram import (
     make_lossless_sparse_histogram,
     then_lossless_sparse_histogram,
@@ -19,6 +21,7 @@ __all__ = [
     "Factorization",
     "LosslessError",
     "NoiseFamily",
+    "from_release",
     "hookimpl",
     "load",
     "make_lossless_factorization",
@@ -26,6 +29,7 @@ __all__ = [
     "make_lossless_laplace",
     "make_lossless_noise",
     "make_lossless_poisson",
+    "make_lossless_refinement",
     "make_lossless_sparse_histogram",
     "make_lossless_threshold",
     "open_ladder",
@@ -36,6 +40,7 @@ __all__ = [
     "then_lossless_laplace",
     "then_lossless_noise",
     "then_lossless_poisson",
+    "then_lossless_refinement",
     "then_lossless_sparse_histogram",
     "then_lossless_threshold",
 ]

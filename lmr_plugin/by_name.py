@@ -8,11 +8,11 @@ from typing import Any
 import opendp.prelude as dp
 
 from .ladders import opening
-from .ladders.base import check_path
 from .ladders.dense import DenseLadder
-from .ladders.store import FileStore
+from .ladders.store import FileStore, check_path
 from .measurements.chaining import twin
 from .measurements.family import make_for_family
+from .measurements.workarounds.searching import searchable
 from .noise.family import NoiseFamily
 from .plugins import find_family
 
@@ -41,14 +41,20 @@ def load(path: str | os.PathLike[str]) -> Any:
     return ladder
 
 
+@searchable
 def make_lossless_noise(
-    input_domain: dp.Domain, input_metric: dp.Metric, scale: float, *, noise: str | NoiseFamily
+    input_domain: dp.Domain,
+    input_metric: dp.Metric,
+    scale: float,
+    *,
+    noise: str | NoiseFamily,
+    sampler: str = "exact",
 ) -> dp.Measurement:
     """A ladder sealed at `scale`, of any noise family that has a privacy map.
 
     Takes a number under absolute distance, or a vector under the family's norm.
     """
-    return make_for_family(input_domain, input_metric, scale, find_family(noise))
+    return make_for_family(input_domain, input_metric, scale, find_family(noise), sampler)
 
 
 then_lossless_noise = twin(make_lossless_noise)

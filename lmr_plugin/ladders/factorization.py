@@ -30,7 +30,8 @@ class Factorization:
             )
         self._matrices = Matrices(left, right)
 
-    def _factors(self, noise: str) -> Factors:
+    def _factors(self, noise: str, norm: int | None = 1) -> Factors:
+        """L and R for this `noise`, on an input whose distance is measured in this `norm`."""
         return self._matrices
 
     def is_lossless(self, noise: str = "gaussian") -> bool:
@@ -46,7 +47,10 @@ class _Windows(Factorization):
     def __init__(self, size: int, width: int) -> None:
         self._shape = size, min(width, size)
 
-    def _factors(self, noise: str) -> Factors:
+    def _factors(self, noise: str, norm: int | None = 1) -> Factors:
+        if norm == 2:
+            # A sum of k inputs can move by √k, and noise on each input gives it just that error.
+            return Tree(*self._shape, branching=2, height=1)
         return window_factors(*self._shape, noise)
 
 

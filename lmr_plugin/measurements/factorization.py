@@ -51,7 +51,8 @@ def make_lossless_factorization(
             "lmr.sliding_window(n, width)"
         )
     family = spaces.gaussian_or_laplace(noise)
-    factors = factorization._factors(noise)
+    norm = spaces.numbers(input_domain, input_metric, (1, 2)[: family.norm]).norm
+    factors = factorization._factors(noise, norm)
     return make_for_series(input_domain, input_metric, scale, factors, 1, family, sampler)
 
 

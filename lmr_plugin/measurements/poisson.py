@@ -12,8 +12,10 @@ from ..noise.poisson import Poisson
 from ..noise.poisson_accounting import poisson_epsilon
 from . import anchors, spaces
 from .chaining import twin
+from .workarounds.searching import searchable
 
 
+@searchable
 def make_lossless_poisson(
     input_domain: dp.Domain, input_metric: dp.Metric, scale: float, *, delta: float
 ) -> dp.Measurement:

@@ -12,10 +12,12 @@ from ..ladders.sparse import SparseLadder
 from ..noise.family import check_scale, check_whole
 from . import anchors, spaces
 from .chaining import twin
+from .workarounds.searching import searchable
 
 LARGEST_UNIVERSE = 2**63 - 1
 
 
+@searchable
 def make_lossless_sparse_histogram(
     input_domain: dp.Domain,
     input_metric: dp.Metric,

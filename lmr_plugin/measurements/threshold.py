@@ -11,10 +11,12 @@ from ..ladders.threshold import SMALLEST_DELTA, ThresholdLadder
 from ..noise.family import check_number, check_scale, check_whole
 from . import anchors, spaces
 from .chaining import twin
+from .workarounds.searching import searchable
 
 Distance = tuple[int, float, float]
 
 
+@searchable
 def make_lossless_threshold(
     input_domain: dp.Domain,
     input_metric: dp.Metric,

@@ -7,9 +7,11 @@ import numpy as np
 import opendp.prelude as dp
 import pytest
 from support import spaces
+from support.kinds import KINDS
 
 import lmr_plugin as lmr
 from lmr_plugin.measurements import anchors
+from lmr_plugin.measurements import spaces as accepted
 
 DATA = [1, 2, 3] * 10
 TINY = 1e-6  # a scale at which the true answer shows through
@@ -19,10 +21,10 @@ def counted(then):
     return spaces.rows() >> dp.t.then_count() >> then
 
 
-def context(queries=1, **loss):
+def context(queries=1, contributions=1, **loss):
     return dp.Context.compositor(
         data=DATA,
-        privacy_unit=dp.unit_of(contributions=1),
+        privacy_unit=dp.unit_of(contributions=contributions),
         privacy_loss=dp.loss_of(**loss),
         split_evenly_over=queries,
     )
@@ -151,15 +153,73 @@ def test_the_context_api_searches_without_a_detour(monkeypatch):
     assert min(tried) >= 0.5
 
 
-def test_the_context_api_never_releases_at_scale_zero():
-    query = context(rho=0.5).query().count().lossless_gaussian(0.0)
-    with pytest.raises(dp.OpenDPException, match="budget"):
-        query.release()
-    with pytest.raises(dp.OpenDPException, match="scale must be above 0"):
-        query.resolve()(DATA)
+@pytest.mark.parametrize(
+    ("loss", "noise", "ceiling"),
+    [
+        ({"epsilon": 0.01}, "laplace", 1e11),  # the search tries 5.6e14, which is out of range
+        ({"epsilon": 5.2215, "delta": 1e-6}, "gaussian", 1e9),  # OpenDP cannot convert a huge ρ
+        ({"rho": 0.5e6}, "gaussian", 1e6),
+    ],
+)
+def test_the_search_passes_scales_that_would_raise(loss, noise, ceiling):
+    query = getattr(context(**loss).query().clamp((0, 10**9)).sum(), f"lossless_{noise}")()
+    assert query.release().ceiling == pytest.approx(ceiling, rel=1e-4)
+
+
+def test_a_search_over_a_constructor_needs_no_bounds():
+    def make(scale):
+        return lmr.make_lossless_noise(*spaces.number(int), scale, noise="laplace")
+
+    assert dp.binary_search_chain(make, d_in=10**9, d_out=0.01)(5).ceiling == pytest.approx(1e11)
+    assert dp.binary_search(lambda scale: make(scale)(5).ceiling >= 3, (1.0, 9.0)) == 3
+
+
+def test_a_scale_out_of_range_is_refused_before_anything_is_spent():
+    budget = context(epsilon=1e-4)
+    for scale in [(), (0.0,), (1e13,)]:
+        with pytest.raises(lmr.LosslessError, match="scale must be"):
+            budget.query().clamp((0, 10**9)).sum().lossless_laplace(*scale).release()
+    assert budget.query().count().lossless_laplace().release().ceiling == pytest.approx(1e4)
+
+
+def test_a_fault_in_d_in_ends_the_search_at_once(monkeypatch):
+    asked, sensitivity = [], accepted.keyed_sensitivity
+    monkeypatch.setattr(
+        accepted, "keyed_sensitivity", lambda *given: asked.append(1) or sensitivity(*given)
+    )
+    query = context(rho=0.5, delta=1e-6, contributions=2).query().count_by()
+    with pytest.raises(dp.OpenDPException, match="δ does not hold"):
+        query.lossless_threshold(delta=1e-6, d_in=1).release()
+    assert len(asked) == 1
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in ("open", "poisson")])
+def test_errors_are_asked_for_as_releases_are(kind):
+    ladder = KINDS[kind]()
+    quarter = 4 if kind in ("scalar", "tree") else 2
+    assert np.array_equal(ladder.std_error(), ladder.std_error(1))
+    assert np.array_equal(ladder.half_width(), ladder.half_width(1, 0.05))
+    assert np.array_equal(ladder.std_error(share=0.25), ladder.std_error(quarter))
+    assert np.array_equal(ladder.half_width(share=0.25, alpha=0.1), ladder.half_width(quarter, 0.1))
+    assert ladder.scales == ()
+    with pytest.raises(lmr.LosslessError, match="not both"):
+        ladder.std_error(2, share=0.5)
+    with pytest.raises(lmr.LosslessError, match="Give a scale"):
+        KINDS["open"]().half_width()
 
 
 def test_importing_enables_no_opendp_feature():
     code = "import lmr_plugin, lmr_plugin.testing, opendp.mod; print(opendp.mod.GLOBAL_FEATURES)"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.strip() == "set()"
+
+
+@pytest.mark.parametrize(("n", "width"), [(365, 365), (50, 7)])
+def test_under_l2_input_each_sum_has_the_least_error_possible(n, width):
+    workload = lmr.sliding_window(n, width)
+    measurement = spaces.vector() >> lmr.then_lossless_factorization(1.0, factorization=workload)
+    assert measurement.map(1.0) == pytest.approx(0.5)
+    summed = np.minimum(np.arange(1, n + 1), width)  # which a neighbour can move by its root
+    ladder = measurement([1e6] * n)
+    assert ladder.std_error() == pytest.approx(np.sqrt(summed))
+    assert ladder.release() == pytest.approx(1e6 * summed, abs=200)

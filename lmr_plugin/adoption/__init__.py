@@ -1,0 +1,1 @@
+"""Ladders on releases that were already made, and paid for, elsewhere."""
