@@ -58,7 +58,8 @@ def checked(
     try:
         return model.model_validate(given)
     except ValidationError as error:
-        _report(document, place, error, [*model.model_fields, *also], given)
+        keys = [field.alias or name for name, field in model.model_fields.items()]
+        _report(document, place, error, [*keys, *also], given)
         return None
 
 

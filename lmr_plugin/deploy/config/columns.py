@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-import csv
-import io
+import dataclasses
 import itertools
-import re
-from decimal import Decimal
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
 from ...errors import ConfigError
 from ...measurements.sparse_histogram import LARGEST_UNIVERSE
-from ..sources.limits import KEY_CHARACTERS
-from ..sources.text import fold
 from ..statistics.columns import (
     MONTHS_IN_STEP,
     Bins,
@@ -23,17 +18,17 @@ from ..statistics.columns import (
     Dates,
     DateStep,
     Key,
+    Keyed,
+    Part,
+    Percent,
     Private,
     Range,
-    Values,
 )
 from . import fields as f
-from .checking import Strict
-from .document import Quoted, read_text
-
-MOST_KEYS = 1_000_000
-MOST_KEY_FILE_BYTES = 64 << 20
-_PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,17})(\.[0-9]{1,9})?")
+from .checking import Strict, checked
+from .contradictions import contradictions
+from .document import Document
+from .values import keys_in_file, values_of
 
 
 class ColumnModel(Strict):
@@ -45,8 +40,8 @@ class ColumnModel(Strict):
     """A file that lists the keys."""
     range: tuple[f.Whole, f.Whole] | None = None
     """The first and last of a run of whole numbers."""
-    bins: list[f.Number] | None = Field(None, min_length=2, max_length=10_001)
-    """Rising edges. A bin includes its left edge; the last includes both."""
+    bins: list[f.Edge] | None = Field(None, min_length=2, max_length=10_001)
+    """Rising edges. A bin includes its left edge; the last both. The outer may be ±.inf."""
     dates: tuple[f.Date, f.Date] | None = None
     """The first and last day."""
     step: DateStep | None = None
@@ -55,6 +50,22 @@ class ColumnModel(Strict):
     """Whether keys come from the data, which costs δ."""
     bounds: tuple[f.Number, f.Number] | None = None
     """The least and greatest value, for sums and means. Others are clamped."""
+    source: f.Text | None = Field(None, alias="from")
+    """The source's name for the column, so that one column can be declared in two ways."""
+    recode: dict[f.Code, f.Code] = {}
+    """Cells to read as something else."""
+    missing: f.Codes | None = None
+    """Codes for no answer. They add to the usual words or, for text, replace them."""
+    other: f.Text | None = None
+    """A further key, for cells that match no key."""
+    unanswered: f.Text | None = None
+    """A further key, for missing cells."""
+    part: Part | None = None
+    """The part of a date or time that is read, as a number. Monday is 1."""
+    percent: Percent | None = None
+    """Whether 50% is read as 50 or as 0.5."""
+    currency: f.Text | None = None
+    """The sign or code of the only currency that is read."""
 
     @model_validator(mode="after")
     def _one_kind_of_keys(self) -> Self:
@@ -70,17 +81,55 @@ class ColumnModel(Strict):
         return self
 
 
+def read_column(
+    document: Document, name: str, given: Any, folder: Path
+) -> tuple[Key | None, Bounds | None] | None:
+    """A column's keys and bounds, or None with its faults noted."""
+    place = "columns", name
+    if (model := checked(document, place, ColumnModel, given)) is None:
+        return None
+    try:
+        key, bounds = keys_of(name, model, folder), bounds_of(name, model)
+    except ConfigError as error:
+        document.fault(place, str(error))
+        return None
+    faults = list(contradictions(key, bounds, set(given)))
+    for inner, message in faults:
+        document.fault((*place, *inner), message)
+    return None if faults else (key, bounds)
+
+
 def keys_of(name: str, column: ColumnModel, folder: Path) -> Key | None:
     """Raises `ConfigError` if the settings contradict each other."""
+    if (key := _own_keys(name, column, folder)) is None:
+        return None
+    key = dataclasses.replace(key, **_reading(column))
+    if isinstance(key, Keyed):
+        other, unanswered = (label and label.strip() for label in (column.other, column.unanswered))
+        key = dataclasses.replace(key, other=other, unanswered=unanswered)
+        if key.size > LARGEST_UNIVERSE:
+            raise ConfigError("`range` has more than 2^63 − 1 keys. Narrow it")
+    return key
+
+
+def _reading(column: ColumnModel) -> dict[str, Any]:
+    """The fields that a column's keys and its bounds share."""
+    return column.model_dump(include={"source", "part", "percent", "currency"}) | {
+        "recode": tuple((old.strip(), new.strip()) for old, new in column.recode.items()),
+        "missing": None if column.missing is None else tuple(map(str.strip, column.missing)),
+    }
+
+
+def _own_keys(name: str, column: ColumnModel, folder: Path) -> Key | None:
     if column.values:
-        return _values(name, column.values)
+        return values_of(name, column.values)
     if column.values_from:
-        return _values(name, _listed(name, folder / column.values_from))
+        return values_of(
+            name, keys_in_file([name, column.source or name], folder / column.values_from)
+        )
     if column.range:
         if column.range[0] > column.range[1]:
             raise ConfigError("`range` must be [first, last], with the smaller first")
-        if column.range[1] - column.range[0] >= LARGEST_UNIVERSE:
-            raise ConfigError("`range` has more than 2^63 − 1 keys. Narrow it")
         return Range(name, *column.range)
     if column.bins:
         if any(left >= right for left, right in itertools.pairwise(column.bins)):
@@ -100,54 +149,7 @@ def keys_of(name: str, column: ColumnModel, folder: Path) -> Key | None:
 def bounds_of(name: str, column: ColumnModel) -> Bounds | None:
     if column.bounds is None:
         return None
-    bounds = Bounds(name, *column.bounds)
+    bounds = Bounds(name, *column.bounds, **_reading(column))
     if bounds.fixed_low >= bounds.fixed_high:
         raise ConfigError("`bounds` must be [least, greatest], differing within 12 digits")
     return bounds
-
-
-def _values(name: str, given: list[str]) -> Values:
-    """Keys are numbers if each is an unquoted number with no leading zero, and else text."""
-    numeric = all(not isinstance(key, Quoted) and _PLAIN_NUMBER.fullmatch(key) for key in given)
-    keys = tuple(key.strip() for key in given)
-    if len(keys) > MOST_KEYS or max(map(len, keys)) > KEY_CHARACTERS:
-        raise ConfigError(
-            f"the limit is {MOST_KEYS:,} keys of {KEY_CHARACTERS:,} characters. "
-            "Use `range` or `private` for more"
-        )
-    seen: dict[object, str] = {}
-    for key in keys:
-        same = Decimal(key) if numeric else fold(key)
-        if same in seen:
-            raise ConfigError(f"the keys `{seen[same]}` and `{key}` match the same cells. Keep one")
-        seen[same] = key
-    return Values(name, keys, numeric)
-
-
-def _listed(name: str, path: Path) -> list[str]:
-    """The keys under the header `name`, or every line of a file with one column and no header."""
-    text = read_text(path, MOST_KEY_FILE_BYTES).replace("\0", "")
-    text = re.sub(r"\Asep=.\s*?[\r\n]", "", text)
-
-    def rows(separator: str) -> list[list[str]]:
-        try:
-            reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, strict=True)
-            return [row for row in reader if any(cell.strip() for cell in row)]
-        except csv.Error:
-            return []
-
-    for separator in ",;\t|":
-        table = rows(separator)
-        for line, row in enumerate(table[:20]):
-            header = [fold(cell) for cell in row]
-            if header.count(fold(name)) == 1 and table[line + 1 :]:
-                if any(len(row) > len(header) for row in table[line + 1 :]):
-                    break
-                place = header.index(fold(name))
-                cells = (row[place].strip() for row in table[line + 1 :] if len(row) > place)
-                if keys := [cell for cell in cells if cell]:
-                    return keys
-    table = rows(",")
-    if not table or any(len(row) > 1 or re.search("[;\t]", row[0]) for row in table):
-        raise ConfigError(f"{path} must be a table with a column `{name}`, or list one key a line")
-    return [row[0].strip() for row in table]

@@ -7,7 +7,7 @@ import re
 from decimal import Decimal, InvalidOperation
 from typing import Annotated, Any
 
-from pydantic import PlainValidator, WithJsonSchema
+from pydantic import BeforeValidator, PlainValidator, WithJsonSchema
 
 
 def _number(low: str, high: str, *, whole: bool = False, below: bool = False) -> tuple[Any, Any]:
@@ -49,6 +49,21 @@ def _text(text: object) -> str:
     raise ValueError("must be some text")
 
 
+def _code(text: object) -> str:
+    if isinstance(text, str) and "\0" not in text:
+        return text
+    raise ValueError('must be a word, number or date as a cell would show it, or "" for none')
+
+
+def _edge(text: object) -> Decimal:
+    if isinstance(text, str) and re.fullmatch(r"[+-]?\.?inf", text, re.IGNORECASE):
+        return Decimal(text.replace(".", ""))
+    try:
+        return Decimal(_NUMBER[0].func(text))
+    except ValueError:
+        raise ValueError("must be a number from -1e18 to 1e18, or -.inf or .inf") from None
+
+
 def _date(text: object) -> dt.date:
     try:
         return dt.date.fromisoformat(text if isinstance(text, str) else "")
@@ -62,17 +77,29 @@ def _version(text: object) -> int:
     return 1
 
 
-_ANY_SCALAR = WithJsonSchema({"type": ["string", "number", "boolean"]})
+SCALAR_SCHEMA: dict[str, Any] = {"type": ["string", "number", "boolean"]}
+CODES_SCHEMA: dict[str, Any] = {"anyOf": [SCALAR_SCHEMA, {"type": "array", "items": SCALAR_SCHEMA}]}
+_ANY_SCALAR = WithJsonSchema(SCALAR_SCHEMA)
 
 Rho = Annotated[Decimal, *_number("1e-12", "1e6")]
 Epsilon = Annotated[Decimal, *_number("1e-6", "1000")]
 Delta = Annotated[Decimal, *_number("1e-30", "1", below=True)]
 Share = Annotated[Decimal, *_number("1e-6", "1")]
-Number = Annotated[Decimal, *_number("-1e18", "1e18")]
+Portion = Annotated[Decimal, *_number("0", "1")]
+_NUMBER = _number("-1e18", "1e18")
+Number = Annotated[Decimal, *_NUMBER]
 Whole = Annotated[int, *_number(str(-(2**63) + 1), str(2**63 - 1), whole=True)]
 Bound = Annotated[int, *_number("1", "1000000", whole=True)]
 Name = Annotated[str, PlainValidator(_name), _ANY_SCALAR]
 Text = Annotated[str, PlainValidator(_text), _ANY_SCALAR]
+Edge = Annotated[Decimal, PlainValidator(_edge), WithJsonSchema({"type": ["number", "string"]})]
+Code = Annotated[str, PlainValidator(_code), _ANY_SCALAR]
+Codes = Annotated[
+    list[Code],
+    BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
+    WithJsonSchema(CODES_SCHEMA),
+]
+"""A list, in which one code may stand alone."""
 Date = Annotated[
     dt.date, PlainValidator(_date), WithJsonSchema({"type": "string", "format": "date"})
 ]

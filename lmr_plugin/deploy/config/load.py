@@ -10,7 +10,6 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from ...errors import ConfigError
 from ...noise.family import Guarantee
 from .. import catalog
 from ..budgets.budget import FORMS, Budget
@@ -21,7 +20,7 @@ from ..statistics.query import Unit
 from ..statistics.statistic import Statistic
 from . import fields
 from .checking import checked, checked_as, suggestion
-from .columns import ColumnModel, bounds_of, keys_of
+from .columns import read_column
 from .document import Document
 from .models import DEFAULT_DELTA, BudgetModel, FileModel, TierModel
 from .statistics import StatisticReader, UnitModel
@@ -220,15 +219,8 @@ def _columns(
     document: Document, folder: Path
 ) -> dict[str, tuple[Key | None, Bounds | None] | None]:
     section = _section(document, "columns")
-    _check_distinct(document, "columns", ((name, fold(name)) for name in section))
-    columns: dict[str, tuple[Key | None, Bounds | None] | None] = dict.fromkeys(section)
-    for name, given in section.items():
-        if model := checked(document, ("columns", name), ColumnModel, given):
-            try:
-                columns[name] = keys_of(name, model, folder), bounds_of(name, model)
-            except ConfigError as error:
-                document.fault(("columns", name), str(error))
-    return columns
+    _check_distinct(document, "columns", ((name, fold(name, narrow=False)) for name in section))
+    return {name: read_column(document, name, given, folder) for name, given in section.items()}
 
 
 def _check_folders(document: Document, state: Path, output: Path, tiers: list[str]) -> None:

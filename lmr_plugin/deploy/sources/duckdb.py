@@ -23,8 +23,8 @@ from .files.jsonlines import read_json_lines
 from .files.staging import Wanted, copy
 from .files.workbook import read_workbook
 from .scratch import scratch_folder
+from .sql.cells import Mark
 from .sql.dialects import DUCKDB
-from .sql.numbers import Mark
 from .sql.reader import SqlReader, SqlSource
 from .text import fold
 

@@ -4,20 +4,27 @@ from __future__ import annotations
 
 import datetime as dt
 import math
+import re
 from abc import ABC, abstractmethod
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from decimal import Decimal
 from typing import Any, Literal
 
-from .codes import canonical, fold
+from .codes import canonical, currency_of, fold, parse_number
 
 DateStep = Literal["day", "week", "month", "quarter", "year"]
 Part = Literal["year", "month", "weekday", "hour"]
 Percent = Literal["points", "fraction"]
 DAYS_IN_STEP = {"day": 1, "week": 7}
 MONTHS_IN_STEP = {"month": 1, "quarter": 3, "year": 12}
+PARTS: dict[Part, range] = {
+    "year": range(1, 10_000),
+    "month": range(1, 13),
+    "weekday": range(1, 8),
+    "hour": range(24),
+}
 COLUMN_OPTIONS = frozenset(
-    {"from", "recode", "missing", "part", "percent", "other", "unanswered", "open bins"}
+    {"from", "recode", "missing", "part", "percent", "currency", "other", "unanswered", "open bins"}
 )
 
 
@@ -35,6 +42,8 @@ class Column:
     """Codes for no answer. They add to the usual words or, for text, replace them."""
     part: Part | None = None
     percent: Percent | None = None
+    currency: str | None = None
+    """The only currency whose amounts are read."""
 
     @property
     def stored(self) -> str:
@@ -46,6 +55,16 @@ class Column:
         """Those of `COLUMN_OPTIONS` that are in use."""
         return frozenset(self.meaning())
 
+    @property
+    def texts(self) -> tuple[str, ...]:
+        """The codes and listed keys that cells are compared with."""
+        return *(old for old, _ in self.recode), *(self.missing or ())
+
+    def number_for(self, target: str) -> Decimal | None:
+        """The number that a cell recoded to `target` has, if any."""
+        number = parse_number(target)
+        return _part_of(target, self.part) if number is None and self.part else number
+
     def meaning(self) -> dict[str, Any]:
         """The options in use as JSON, the same for any order or spelling that reads alike."""
         given = {
@@ -54,8 +73,20 @@ class Column:
             "missing": None if self.missing is None else sorted({*map(canonical, self.missing)}),
             "part": self.part,
             "percent": self.percent,
+            "currency": self.currency and currency_of(self.currency),
         }
         return {option: value for option, value in given.items() if value is not None}
+
+
+def _part_of(text: str, part: Part) -> Decimal | None:
+    """A part of an ISO date or time."""
+    try:
+        if part == "hour" and re.fullmatch(r"\d\d?:\d\d(:\d\d)?", text):
+            return Decimal(dt.time(int(text.partition(":")[0])).hour)
+        moment = dt.datetime.fromisoformat(text)
+    except ValueError:
+        return None
+    return Decimal(moment.isoweekday() if part == "weekday" else getattr(moment, part))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,6 +130,10 @@ class Values(Keyed):
     numeric: bool
     quoted: frozenset[str] = frozenset()
     """The keys that look like numbers, but are meant as text."""
+
+    @property
+    def texts(self) -> tuple[str, ...]:
+        return *super().texts, *self.keys
 
     @property
     def own_size(self) -> int:
@@ -167,6 +202,13 @@ class Dates(Keyed):
             return str(self.first + dt.timedelta(days=index * DAYS_IN_STEP[self.step]))
         years, month = divmod(self.first.month - 1 + index * MONTHS_IN_STEP[self.step], 12)
         return str(dt.date(self.first.year + years, month + 1, 1))
+
+    def position(self, day: dt.date) -> int | None:
+        """The period that starts on `day`, if one does."""
+        if not self.first <= day <= self.last:
+            return None
+        index = replace(self, last=day).own_size - 1
+        return index if self.own_label(index) == str(day) else None
 
 
 @dataclass(frozen=True)

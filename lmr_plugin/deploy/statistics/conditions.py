@@ -32,6 +32,17 @@ class Condition:
     below: Limit | None = None
     labels: tuple[tuple[str, int], ...] = ()
     """Each value that names a key, with the key's position."""
+    quoted: frozenset[str] = frozenset()
+    """The values that look like numbers, but are meant as text."""
+
+    @property
+    def values(self) -> tuple[str, ...]:
+        return *(self.among or ()), *self.excluded
+
+    @property
+    def texts(self) -> tuple[str, ...]:
+        """All that cells are compared with."""
+        return *self.column.texts, *self.values
 
     @property
     def options(self) -> frozenset[str]:
@@ -49,10 +60,12 @@ class Condition:
     def meaning(self) -> dict[str, Any]:
         """As JSON, the same for any order or spelling that keeps the same rows."""
         labels = dict(self.labels)
-        meaning = self.column.meaning() | {"column": fold(self.column.name), "as": self.reads}
+        meaning: dict[str, Any] = {"column": fold(self.column.name), "as": self.reads}
+        meaning |= self.column.meaning()
         for name, values in (("in", self.among), ("not", self.excluded)):
             if values:
-                meaning[name] = sorted({v if v in labels else canonical(v) for v in values})
+                meaning[name] = sorted({canonical(v) for v in values if v not in self.quoted})
+                meaning[name] += sorted({f'"{fold(v)}"' for v in values if v in self.quoted})
         if isinstance(self.column, Keyed) and self.column.other in labels:
             meaning["keys"] = _extent(self.column)
         else:  # the further keys play no part
@@ -61,23 +74,6 @@ class Condition:
             meaning["step"] = self.column.step
         meaning.pop("open bins", None)
         return meaning | self._limits
-
-    def describe(self) -> str:
-        """Words such as `age is at least 15 and below 65`."""
-        words = ("from", "up to", "before") if self.reads == "date" else _NUMBER_WORDS
-        word_for = dict(zip(("min", "max", "below"), words, strict=True))
-        tests = [_either(self.among)] if self.among else []
-        tests += [f"{word_for[name]} {limit}" for name, limit in self._limits.items()]
-        tests += [f"not {_either(self.excluded)}"] if self.excluded else []
-        return f"{self.column.name} is {' and '.join(tests) or 'not missing'}"
-
-
-_NUMBER_WORDS = "at least", "at most", "below"
-
-
-def _either(values: tuple[str, ...]) -> str:
-    *first, last = values
-    return f"{', '.join(first)} or {last}" if first else last
 
 
 def _extent(key: Keyed) -> Any:

@@ -1,6 +1,7 @@
 """What differs between the engines: their SQL, and how their types are read."""
 
-from .statement import Dialect, Kind
+from .schema import Kind
+from .statement import Dialect
 
 DUCKDB = Dialect(
     "duckdb",
@@ -9,8 +10,10 @@ DUCKDB = Dialect(
         "as_double": "CAST(a AS DOUBLE)",
         "lower_case": "LOWER(a)",
         "composed": "NFC_NORMALIZE(a)",
+        "hexed": "LOWER(HEX(a))",
+        "decoded": "DECODE(a)",
         "fits": "REGEXP_MATCHES(a, b)",
-        "captured": "REGEXP_EXTRACT(a, b, c)",
+        "captured": "REGEXP_EXTRACT(a, b, 1)",
         "swapped": "REGEXP_REPLACE(a, b, c, 'g')",
         "days_after": "a - b",
         "exact_sum": "SUM(a)",
@@ -21,10 +24,13 @@ DUCKDB = Dialect(
 DUCKDB_KINDS: dict[str, Kind] = {
     r"U?(TINYINT|SMALLINT|INTEGER)|BIGINT": "integer",
     r"DOUBLE|DECIMAL\((\d|1[0-5]),[1-9]\d*\)": "double",  # these decimals convert exactly enough
-    r"FLOAT|UBIGINT|U?HUGEINT|DECIMAL\(\d+,\d+\)": "numeral",
+    r"FLOAT": "float",
+    r"UBIGINT|U?HUGEINT|DECIMAL\(\d+,\d+\)": "numeral",
     r"BOOLEAN": "boolean",
-    r"DATE|TIMESTAMP[A-Z_ ]*": "date",
-    r"VARCHAR|UUID|BLOB|TIME": "text",
+    r"DATE": "date",
+    r"TIMESTAMP[A-Z_ ]*": "timestamp",
+    r"BLOB": "binary",
+    r"VARCHAR|UUID|TIME(_NS| WITH TIME ZONE)?": "text",
 }
 
 POSTGRES = Dialect(
@@ -37,8 +43,11 @@ POSTGRES = Dialect(
         "WHEN ABS(CAST(a AS NUMERIC)) < 5e-324 THEN 0 ELSE CAST(a AS FLOAT8) END",
         "lower_case": 'LOWER(a COLLATE "und-x-icu") COLLATE "C"',
         "composed": "NORMALIZE(a)",
+        "hexed": "ENCODE(a, 'hex')",
+        "decoded": "CONVERT_FROM(a, 'UTF8')",
+        "unpriced": "CAST(a AS NUMERIC)",
         "fits": "a ~ b",
-        "captured": "(REGEXP_MATCH(a, b))[c]",
+        "captured": "SUBSTRING(a FROM b)",
         "swapped": "REGEXP_REPLACE(a, b, c, 'g')",
         "days_after": "a - b",
         "exact_sum": "SUM(a)",
@@ -49,10 +58,14 @@ POSTGRES = Dialect(
 POSTGRES_KINDS: dict[str, Kind] = {
     "smallint|integer|bigint": "integer",
     "double precision": "double",
-    "real|numeric": "numeral",
+    "real": "float",
+    "numeric": "numeral",
+    "money": "money",
+    "bytea": "binary",
     "boolean": "boolean",
-    "date|timestamp.*": "date",
-    r"(?!.*\[\]|jsonb?$|bytea$).*": "text",  # enumerations and the like have names of their own
+    "date": "date",
+    "timestamp.*": "timestamp",
+    r"(?!.*\[\]|jsonb?$).*": "text",  # enumerations and the like have names of their own
 }
 
 SPARK = Dialect(
@@ -63,8 +76,10 @@ SPARK = Dialect(
         "lower_case": "LOWER(a)",
         # Spark has no function for this, but it ships ICU.
         "composed": "REFLECT('com.ibm.icu.text.Normalizer', 'compose', a, FALSE)",
+        "hexed": "LOWER(HEX(a))",
+        "decoded": "CAST(a AS STRING)",
         "fits": r"a RLIKE CONCAT(b, '\\z')",  # Java's $ also matches before a final line break
-        "captured": "REGEXP_EXTRACT(a, b, c)",
+        "captured": "REGEXP_EXTRACT(a, b, 1)",
         "swapped": "REGEXP_REPLACE(a, b, c)",
         "days_after": "UNIX_DATE(a) - UNIX_DATE(b)",
         "exact_sum": "SUM(CAST(a AS DECIMAL(38, 0)))",
@@ -76,8 +91,11 @@ SPARK = Dialect(
 SPARK_KINDS: dict[str, Kind] = {
     "(tiny|small|big)?int": "integer",
     "double": "double",
-    r"float|decimal\(.*": "numeral",
+    "float": "float",
+    r"decimal\(.*": "numeral",
     "boolean": "boolean",
-    "date|timestamp.*": "date",
-    r"string.*|(var)?char\(.*|binary|void": "text",
+    "date": "date",
+    "timestamp.*": "timestamp",
+    "binary": "binary",
+    r"string.*|(var)?char\(.*|time\(.*|void": "text",
 }

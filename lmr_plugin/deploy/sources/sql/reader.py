@@ -17,10 +17,8 @@ from ...statistics.survey import Survey
 from ..base import Source
 from ..limits import OCCUPIED_CELLS
 from .bounding import bounded
-from .cells import SKIP, Fault
-from .dates import Order
-from .numbers import Mark
-from .rows import Spelling, read, read_rows
+from .cells import SKIP, Fault, Mark, Order, Spelling, read
+from .rows import read_rows
 from .statement import Dialect, Statement, Table
 
 Run = Callable[[str], Sequence[Sequence[Any]]]
@@ -117,7 +115,7 @@ class SqlReader:
         """The faults in a column, or in whole rows. Typed columns have none, and cost no scan."""
         sql, table = Statement(self._table, self._dialect), self._table
         if column:
-            faults = read(sql, column, self._spelling).faults
+            faults = tuple(f for f in read(sql, column, self._spelling).faults if not f.varying)
         else:
             faults = (Fault("broken", f"{table.broken[1]} {SKIP}"),) if table.broken else ()
         if not faults:

@@ -2,12 +2,28 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from typing import Literal
 
 from sqlglot import exp
 
 from ....errors import DataError
 from ..text import positions
-from .statement import Kind
+
+Kind = Literal[
+    "integer",
+    "double",
+    "float",
+    "numeral",
+    "money",
+    "boolean",
+    "date",
+    "timestamp",
+    "binary",
+    "text",
+]
+"""How a column is stored. A float (of single precision) and a numeral (any other type of number)
+are read through their digits."""
+NUMBERS: tuple[Kind, ...] = ("integer", "double", "float", "numeral")
 
 
 def table_name(text: str) -> exp.Table:

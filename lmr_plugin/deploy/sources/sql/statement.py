@@ -8,13 +8,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import sqlglot
 from sqlglot import exp
 
-Kind = Literal["integer", "double", "numeral", "boolean", "date", "text"]
-"""How a column is stored. A numeral is any other type of number, read through its digits."""
+from .schema import Kind as Kind
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,7 @@ def test_spellings_of_numbers(engine):
     expected |= {"1,234.5": 1234.5, "1.234,5": 1234.5, "1\xa0234,5": 1234.5, "1'234.5": 1234.5}
     expected |= {"1,234,567": 1234567, "1.234.567": 1234567, "12,34,567": 1234567, "3\n": 3}
     expected |= {"1e400": 1e7, "-Infinity": -1e7, "1e-400": 0, "9" * 350: 1e7}
-    unreadable = ["1_000", "0x10", "1d", "1 2", "1,2,3", "$5", "5%", "1e", "١٢", "+", "9" * 401]
+    unreadable = ["1_000", "0x10", "1d", "1 2", "1,2,3", "$$5", "5 kg", "1e", "١٢", "+", "9" * 401]
     assert numbers(engine, [*expected, *unreadable], on_invalid="skip") == expected
 
 

@@ -1,0 +1,103 @@
+"""SQL for whether a cell meets a condition of `where`. Its values enter only as literals."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from decimal import Decimal
+
+from ....statistics.codes import date_of, parse_number
+from ....statistics.columns import Column, Dates, Keyed, Values
+from ....statistics.conditions import Condition, Limit
+from ..statement import Statement
+from .base import Cell, Parsed, Spelling, any_of, surely
+from .codes import as_date, as_key, as_number
+from .columns import calendar_of, own_position
+from .dates import Calendar
+from .finding import compared_exactly, find_number, find_text
+from .numbers import double
+
+
+def meets(sql: Statement, condition: Condition, spelling: Spelling) -> Cell:
+    """A cell whose value is true or false, never NULL. A missing cell meets no condition."""
+    cell, tests = (_as_text if condition.reads == "text" else _parsed)(sql, condition, spelling)
+    without = any_of([cell.blank, *(fault.found for fault in cell.faults if fault.invalid)])
+    value = sql.let(surely(" AND ".join([f"NOT {without}", *tests])))
+    return Cell(value, cell.faults, cell.blank, cell.excused)
+
+
+def _as_text(sql: Statement, condition: Condition, spelling: Spelling) -> tuple[Cell, list[str]]:
+    """The values that are not keys of the column are looked for as if they were."""
+    column, labels = condition.column, dict(condition.labels)
+    own = column if isinstance(column, Values) else Values(column.name, (), False)
+    further = [v for v in dict.fromkeys(condition.values) if v not in labels]
+    if column.part:
+        cell = own_position(sql, own, spelling)
+    else:
+        cell = as_key(sql, column, spelling, [*own.keys, *further], own.quoted | condition.quoted)
+    place = sql.let(f"COALESCE({cell.value}, -1)")
+    places = {value: [own.own_size + i] for i, value in enumerate(further)}
+    unmatched = [-1, *range(own.own_size, own.own_size + len(further))]
+    places |= {value: [i] if i < own.own_size else unmatched for value, i in labels.items()}
+
+    def among(values: Sequence[str]) -> str:
+        return _in_runs(place, [i for value in values for i in places[value]])
+
+    tests = [among(condition.among)] if condition.among else []
+    return cell, tests + ([f"NOT {among(condition.excluded)}"] if condition.excluded else [])
+
+
+def _parsed(sql: Statement, condition: Condition, spelling: Spelling) -> tuple[Cell, list[str]]:
+    """A word that `not` or the column's keys foresee meets no limit, and is no fault either."""
+    column, labels = condition.column, dict(condition.labels)
+    parse = date_of if condition.reads == "date" else parse_number
+    foreseen = [*condition.excluded, *(column.keys if isinstance(column, Values) else ())]
+    if words := [word for word in foreseen if word not in labels and parse(word) is None]:
+        column = dataclasses.replace(column, missing=(*(column.missing or ()), *words))
+    cell = _value(sql, column, condition, spelling)
+
+    def among(values: Sequence[str]) -> str:
+        tests = []
+        if named := [labels[value] for value in values if value in labels]:
+            assert isinstance(column, Keyed)
+            place = f"COALESCE({own_position(sql, column, spelling).value}, {column.own_size})"
+            tests.append(_in_runs(sql.let(place), named))
+        if plain := [v for v in values if v not in labels and parse(v) is not None]:
+            if condition.reads == "date":
+                place = find_text(sql, cell.day, [str(date_of(value)) for value in plain])
+            else:
+                place = find_number(sql, cell, [parse_number(value) for value in plain])
+            tests.append(f"{place} IS NOT NULL")
+        return any_of(tests)
+
+    limits = ((">=", condition.least), ("<=", condition.most), ("<", condition.below))
+    tests = [_compared(cell, sign, limit) for sign, limit in limits if limit is not None]
+    tests += [among(condition.among)] if condition.among else []
+    return cell, tests + ([f"NOT {among(condition.excluded)}"] if condition.excluded else [])
+
+
+def _value(sql: Statement, column: Column, condition: Condition, spelling: Spelling) -> Parsed:
+    if condition.reads == "date":
+        calendar = calendar_of(column) if isinstance(column, Dates) else Calendar()
+        return as_date(sql, column, spelling, calendar)
+    cell = as_number(sql, column, spelling)
+    if isinstance(column, Values) and not column.part and (column.other or not column.numeric):
+        return dataclasses.replace(cell, faults=tuple(f for f in cell.faults if not f.invalid))
+    return cell
+
+
+def _compared(cell: Parsed, sign: str, limit: Limit) -> str:
+    if not isinstance(limit, Decimal):
+        return f"{cell.value} {sign} DATE '{limit}'"
+    roughly = f"{cell.value} {sign} {double(limit)}"
+    if compared_exactly([limit]):
+        return f"COALESCE({cell.long} {sign} CAST('{int(limit)}' AS DECIMAL(38, 0)), {roughly})"
+    return roughly
+
+
+def _in_runs(place: str, positions: Sequence[int]) -> str:
+    """Whether `place` is one of `positions`."""
+    ordered = sorted(set(positions))
+    if ordered[-1] - ordered[0] == len(ordered) - 1:
+        return f"({place} BETWEEN {ordered[0]} AND {ordered[-1]})"
+    return f"({place} IN ({', '.join(map(str, ordered))}))"

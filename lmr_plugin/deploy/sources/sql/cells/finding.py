@@ -1,0 +1,140 @@
+"""SQL that finds a cell in a list of codes or keys."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+
+from ....statistics.codes import fold, number_of, numeral, parse_number
+from ....statistics.columns import Column
+from ..schema import NUMBERS, Kind
+from ..statement import Statement
+from .base import Fault, Mark, Parsed
+from .numbers import double, number_in
+from .signs import ask_percent
+from .text import EXACT_IN_DOUBLE, captured, folded, stored, written
+
+FEW = 8  # up to this many are compared in turn, and more by a join
+MANY = 10_000  # more than this are not worth sending to the engine twice
+DIGITS = "[0-9]+|0[0-9]+[.][0-9]+"
+
+
+def find_text(sql: Statement, text: str, texts: Sequence[str]) -> str:
+    """The first position of `text` among `texts`; NULL if it is absent."""
+    if len(texts) > FEW:
+        return sql.look_up(text, texts)
+    return _in_turn(sql, text, enumerate(map(sql.text, texts)))
+
+
+def find_number(sql: Statement, cell: Parsed, numbers: Sequence[Decimal | None]) -> str:
+    """The same for a number. At least one of `numbers` must be given."""
+    given = {i: number for i, number in enumerate(numbers) if number is not None}
+    value, kind = cell.value, "DOUBLE"
+    if compared_exactly(given.values()):
+        value, kind = sql.let(cell.long), "DECIMAL(38, 0)"
+    if len(given) <= FEW:
+        exact = (f"CAST('{numeral(number)}' AS {kind})" for number in given.values())
+        literals = map(double, given.values()) if kind == "DOUBLE" else exact
+        return _in_turn(sql, value, zip(given, literals, strict=True))
+    lines = ["" if number is None else numeral(number) for number in numbers]
+    return sql.look_up(value, lines, f"CAST(NULLIF(line, '') AS {kind})")
+
+
+def compared_exactly(numbers: Iterable[Decimal]) -> bool:
+    """Whether these are whole numbers that doubles could not tell from their neighbours."""
+    sizes = [abs(number) for number in numbers]
+    return EXACT_IN_DOUBLE <= max(sizes) < 10**30 and all(n == int(n) for n in sizes)
+
+
+def first_of(sql: Statement, places: Sequence[str]) -> str:
+    return places[0] if len(places) == 1 else sql.let(f"COALESCE({', '.join(places)})")
+
+
+def _in_turn(sql: Statement, value: str, literals: Iterable[tuple[int, str]]) -> str:
+    cases = " ".join(f"WHEN {literal} THEN {i}" for i, literal in literals)
+    return sql.let(f"CASE {value} {cases} END")
+
+
+def find_spelling(
+    sql: Statement,
+    column: Column,
+    mark: Mark,
+    codes: Sequence[str],
+    keys: Sequence[str] = (),
+    quoted: frozenset[str] = frozenset(),
+) -> tuple[str, str, tuple[Fault, ...]]:
+    """Find a cell among `codes` followed by `keys`: by its text, or else as a number.
+
+    Returns the position, the folded text of a cell that has none, and any faults.
+    """
+    entries, (_, kind) = [*codes, *keys], stored(sql, column.stored)
+    narrow = _distinct(map(fold, keys))
+    texts = [fold(entry, narrow=narrow) for entry in entries]
+    numbers = [*_distinct_numbers(codes), *_distinct_numbers(keys)]
+    cell = written(sql, column.stored)
+    if kind in NUMBERS or kind == "boolean":
+        typed = [_typed(number, kind) or text for number, text in zip(numbers, texts, strict=True)]
+        return find_text(sql, cell, typed), cell, ()
+
+    places, odd = [], cell
+    if len(entries) <= MANY:
+        exact = [
+            text if "\n" in entry else entry for entry, text in zip(entries, texts, strict=True)
+        ]
+        places.append(find_text(sql, cell, exact))
+        odd = _unless(sql, places, cell)
+    text = folded(sql, odd, narrow=narrow)
+    places.append(find_text(sql, text, texts))
+
+    loose = [
+        None if number is None or entry in quoted else number_of(entry)
+        for entry, number in zip(entries, numbers, strict=True)
+    ]
+    strict = [
+        bool(number is not None and as_number is None and re.fullmatch(DIGITS, spelled))
+        for number, as_number, spelled in zip(numbers, loose, texts, strict=True)
+    ]
+    if any(strict):
+        # A spreadsheet turns the code 01001 into 1001, and a data frame turns that into 1001.0.
+        bare = [_unpadded(t) if digits else "" for t, digits in zip(texts, strict, strict=True)]
+        unmatched = _unless(sql, places, text)
+        probe = (
+            f"COALESCE({captured(sql, unmatched, '^([0-9]+)[.,]00?$')}, NULLIF({unmatched}, ''))"
+        )
+        places.append(find_text(sql, sql.let(probe), bare))
+    faults: tuple[Fault, ...] = ()
+    if any(number is not None for number in loose):
+        parsed = number_in(sql, _unless(sql, places, cell), column, mark)
+        places.append(find_number(sql, parsed, loose))
+        # Any text is welcome here, so only doubt about a number is a fault.
+        faults = tuple(
+            f for f in parsed.faults if not f.invalid and f.message != ask_percent(column)
+        )
+    return first_of(sql, places), text, faults
+
+
+def _unless(sql: Statement, places: Sequence[str], value: str) -> str:
+    return sql.let(f"CASE WHEN {' AND '.join(f'{p} IS NULL' for p in places)} THEN {value} END")
+
+
+def _distinct(items: Iterable[object]) -> bool:
+    items = list(items)
+    return len(set(items)) == len(items)
+
+
+def _distinct_numbers(entries: Sequence[str]) -> list[Decimal | None]:
+    """Each entry's number. If two have the same, as 01 and 1 do, spelling matters: none has one."""
+    numbers = [parse_number(entry) for entry in entries]
+    return numbers if _distinct(n for n in numbers if n is not None) else [None] * len(entries)
+
+
+def _typed(number: Decimal | None, kind: Kind) -> str | None:
+    """How `written` spells this number in a column of this kind."""
+    if number is None:
+        return None
+    return {0: "false", 1: "true"}.get(number) if kind == "boolean" else numeral(number)  # type: ignore[call-overload]
+
+
+def _unpadded(digits: str) -> str:
+    return re.sub("^0+(?=[0-9])", "", digits)

@@ -1,0 +1,42 @@
+"""SQL for who a row belongs to."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ..schema import NUMBERS
+from ..statement import Statement
+from .text import captured, folded, missing, stored, written
+
+# No word for a missing value has a digit, and these have no spaces, signs or leading zeros to lose.
+PLAIN = "[1-9][0-9]*|[0-9]*[A-Za-z][!-/:-~]*[0-9][!-~]*|[0-9]+-[!-~]*"
+PADDED = "[+]?0*([0-9]+)(?:[.]0*|,00?)?"
+
+
+def person(sql: Statement, names: Sequence[str]) -> str:
+    """The id in the columns `names`; NULL if any of them is missing.
+
+    Splitting one person would break the bounds, and merging two cannot, so `7`, `007` and `7.0`
+    are one person, as are `ab` and ` AB`.
+    """
+    if len(names) > 1:  # folded text holds no line break, so the parts cannot run together
+        return sql.let(" || CHR(10) || ".join(_as_text(sql, name) for name in names))
+    column, kind = stored(sql, names[0])
+    if kind == "integer":
+        return column
+    if kind == "double":
+        return f"NULLIF({column}, CAST('NaN' AS DOUBLE))"
+    return _as_text(sql, names[0])
+
+
+def _as_text(sql: Statement, name: str) -> str:
+    cell = written(sql, name)
+    if stored(sql, name)[1] in NUMBERS:
+        return f"NULLIF(NULLIF({cell}, ''), 'nan')"
+    plain = sql.let(
+        f"CASE WHEN {sql.fits(cell, PLAIN)} THEN LOWER({cell}) "
+        f"WHEN {sql.fits(cell, '0+[1-9][0-9]*')} THEN LTRIM({cell}, '0') END"
+    )
+    text = folded(sql, sql.let(f"CASE WHEN {plain} IS NULL THEN {cell} END"))
+    word = f"CASE WHEN NOT {missing(sql, text)} THEN {text} END"
+    return sql.let(f"COALESCE({plain}, {captured(sql, text, f'^{PADDED}$')}, {word})")
