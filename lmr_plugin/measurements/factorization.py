@@ -77,7 +77,7 @@ def make_for_series(
         else:
             noise = anchors.opendp_noise(family, scale / product.unit, integer=True)
             drawn = anchors.draw(noise, np.zeros(series * factors.rows, np.int64))
-            anchor = as_anchor(product.read(data, plus=drawn), scale)
+            anchor = as_anchor(parts.in_two(product.read(data, plus=drawn)), scale)
         return FactorizedLadder._on_product(family, factors, anchor, scale, **header)
 
     def privacy_map(d_in: float) -> float:
