@@ -22,11 +22,13 @@ from ..noise.parts import Parts
 from ..noise.upward import root_up
 from . import anchors, spaces
 from .chaining import twin
+from .workarounds.searching import searchable
 
 LATTICE_BITS = 50  # R·x is held in units of about scale·2⁻⁵⁰, which leaves int64 room for noise
 INPUT_BOUND = 2.0**200
 
 
+@searchable
 def make_lossless_factorization(
     input_domain: dp.Domain,
     input_metric: dp.Metric,
