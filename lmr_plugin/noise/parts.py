@@ -41,11 +41,7 @@ def exactly(parts: Parts, place: int) -> Fraction:
 
 def truncated(parts: Parts, unit: float) -> Parts:
     """Each part, rounded towards 0 to a multiple of a power of two. What it loses is a float."""
-    wholes = tuple(part * (1 / unit) for part in parts)
-    for whole in wholes:
-        np.trunc(whole, out=whole)
-        whole *= unit
-    return wholes
+    return tuple(np.trunc(part * (1 / unit)) * unit for part in parts)
 
 
 def in_two(parts: Parts) -> tuple[Array, Array]:

@@ -35,21 +35,35 @@ class _Synthetic:
         return self.answer
 
 
+def _furthest(query: Query, keys: tuple[Array, ...], count: Array) -> Aggregate:
+    """The totals of so many rows that each have the largest value and weight."""
+    value = max(query.of.fixed_high, query.of.fixed_low, key=abs) if query.of else 0
+    weight = query.weight.fixed_high if query.weight else 0
+    each = {"total": value, "squares": value**2, "weights": weight, "weighted": value * weight}
+    totals = measure_of(query).totals(query)
+    sums: dict[str, Any] = {sum: (count.astype(object) * each[sum]).tolist() for sum in totals.sums}
+    bucket = np.full(len(count), totals.buckets - 1) if totals.buckets else None
+    return Aggregate(keys, count, **sums, bucket=bucket)
+
+
 class Trials:
     """The statistic with its mechanism, share and budgets, but only a few cells in each trial."""
 
     def __init__(self, config: Config, statistic: Statistic, trials: int) -> None:
         query, unit = statistic.query, statistic.query.unit
+        by_cell = measure_of(query).totals(query).once or query.clamp == "person"
         if unit and unit.max_groups:
             unit = dataclasses.replace(unit, max_groups=min(unit.max_groups, MOST_GROUPS))
-        elif unit and unit.max_rows and measure_of(query).totals(query).once:
+        elif unit and unit.max_rows and by_cell:
             unit = dataclasses.replace(unit, max_rows=min(unit.max_rows, MOST_GROUPS))
         trial = Private("trial") if query.private else Range("trial", 1, trials)
-        query = dataclasses.replace(query, by=(trial, Range("cell", 1, MOST_GROUPS)), unit=unit)
+        keys = trial, Range("cell", 1, MOST_GROUPS)
+        query = dataclasses.replace(query, by=keys, unit=unit, trials=True)
         _, total, each = contribution(query)
         self.person = np.array([each] * (total // each) + [0] * (MOST_GROUPS - total // each))
         """The rows in each cell of the person who moves the table most."""
-        self.statistic, self.trials = dataclasses.replace(statistic, query=query), trials
+        self.statistic = dataclasses.replace(statistic, query=query, thresholds=())
+        self.trials = trials
 
         alone = dataclasses.replace(
             config,
@@ -68,20 +82,17 @@ class Trials:
         query = self.statistic.query
         count = np.tile(rows, self.trials)
         trial, cell = np.divmod(np.flatnonzero(count), MOST_GROUPS)
-        count, total = count[count > 0], None
-        if query.of:
-            total = (
-                count.astype(object) * max(query.of.fixed_high, query.of.fixed_low, key=abs)
-            ).tolist()
         keys = trial.astype(str).astype(object) if query.private else trial, cell
-        reader: Any = _Synthetic(Aggregate(keys, count, total))
+        reader: Any = _Synthetic(_furthest(query, keys, count[count > 0]))
         ladder = draw_ladder(self.statistic, self._entry, reader)
         order = random.sample(range(len(self.releases)), len(self.releases))
         shown = {n: self.statistic.mechanism.release(ladder, self.releases[n].level) for n in order}
         return [self._by_trial(shown[n]) for n in sorted(shown)]
 
     def _by_trial(self, noisy: Any) -> Array:
-        if not isinstance(noisy, dict):  # a mean has its sums and then its counts
+        if self.statistic.has_totals:
+            return np.asarray(noisy, float).reshape(self.trials, -1)
+        if not isinstance(noisy, dict):  # each of a measure's parts has every trial
             return np.hstack(list(np.asarray(noisy, float).reshape(-1, self.trials, MOST_GROUPS)))
         table = np.full((self.trials, MOST_GROUPS), np.nan)
         for key, value in noisy.items():

@@ -5,68 +5,99 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 from dataclasses import dataclass
-from typing import Any, Literal, Self, get_args, get_origin
+from decimal import Decimal
+from typing import Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, PlainValidator
 
-from ...errors import LosslessError
+from ...errors import LosslessError, RefusedError
 from ...plugins import Registered
+from ..sources.base import Source
+from ..statistics.aggregation import vector_size
+from ..statistics.codes import fold
 from ..statistics.columns import Bounds, Key
-from ..statistics.measures import MEASURES
+from ..statistics.conditions import Condition
+from ..statistics.measures import MEASURES, include_amounts, measure_of
 from ..statistics.mechanisms.base import Mechanism
 from ..statistics.query import Query, Unit
 from ..statistics.statistic import Statistic
 from . import fields as f
-from .checking import Strict, checked, suggestion
+from .checking import checked, suggestion
 from .document import Document, Place
+from .queries import QueryModel, QueryReader, RowBoundsModel
 
-RESERVED = ("value", "estimate", "std_error", "low", "high")
+MOST_VALUES = 4_000_000
+# A mechanism may have an option by any other name that a statistic has, and then keeps it.
+_NEVER_A_MECHANISMS = ("measure", "of", "by", "mechanism", "share", "min_tier")
+_BY_MEASURE = ("of", "at", "weight", "clamp", "thresholds", "nonnegative")
+_OPTION_WORDS = {
+    "several ids": "an `id` of several columns",
+    "having": "a count with `of`",
+    "open bins": "`bins` with an open end",
+    "squares": "`measure: {}`",
+    "buckets": "`measure: {}`",
+}
 
 
-class UnitModel(Strict):
+def _ids(given: object) -> str | tuple[str, ...]:
+    names = given if isinstance(given, list) else [given]
+    if not 0 < len(names) <= 20 or not all(
+        isinstance(name, str) and name.strip() and "\0" not in name for name in names
+    ):
+        raise ValueError("must name a column, or list up to 20, like [household, line]")
+    if len({fold(str(name)) for name in names}) < len(names):
+        raise ValueError("a column is listed twice. Keep one")
+    return str(names[0]) if len(names) == 1 else tuple(sorted(map(str, names)))
+
+
+class UnitModel(RowBoundsModel):
     """Who a person is, and how much of them is kept."""
 
-    id: f.Text
-    """The column that identifies a person."""
-    max_rows: f.Bound | None = None
-    """The most rows kept of one person."""
-    max_groups: f.Bound | None = None
-    """The most cells that one person is counted in."""
-    max_rows_per_group: f.Bound | None = None
-    """The most rows kept of one person in one cell."""
-
-    @model_validator(mode="after")
-    def _one_kind_of_bound(self) -> Self:
-        given = bool(self.max_rows), bool(self.max_groups), bool(self.max_rows_per_group)
-        if given not in ((True, False, False), (False, True, True)):
-            raise ValueError(
-                "give either `max_rows`, or both `max_groups` and `max_rows_per_group`"
-            )
-        return self
+    id: Annotated[Any, PlainValidator(_ids, json_schema_input_type=f.Text | list[f.Text])]
+    """The column that identifies a person, or the columns that do so together."""
 
 
-class StatisticModel(Strict):
+class StatisticModel(QueryModel):
     """A table to publish. Further keys are the options of its mechanism."""
 
     model_config = ConfigDict(extra="allow")
 
-    measure: Literal[tuple(MEASURES)]  # type: ignore[valid-type]
-    """Rows, distinct people, or the sum or mean of a column."""
-    of: f.Text | None = None
-    """The column to sum or average."""
-    by: list[f.Text] = Field([], max_length=20)
-    """The columns whose keys make the cells."""
     mechanism: f.Text
     """How noise is added. `lmr-deploy plugins` lists them."""
     share: f.Share
     """The part of every tier's budget that it gets."""
     min_tier: f.Text | None = None
     """Only tiers with at least this tier's budget get it."""
+    tiers: list[f.Text] | None = Field(None, min_length=1)
+    """Exactly the tiers that get it, in place of `min_tier`."""
+    thresholds: dict[str, Annotated[int, Field(ge=0, le=10**15)]] = {}
+    """By tier, the noisy count that a cell must reach to be shown."""
+    nonnegative: bool = False
+    """Whether counts are floored at 0, which biases them upwards."""
+    max_lost: f.Portion | None = None
+    """The part of its rows that may be lost before `apply` stops."""
+
+
+def _check_vector(mechanism: Mechanism, query: Query) -> None:
+    """What holds of any mechanism, even one whose own `check` knows nothing of these options."""
+    counts_only = mechanism.form == "keyed" or not include_amounts(mechanism.measures)
+    if query.weight and counts_only:
+        raise RefusedError(
+            f"mechanism {mechanism.name} takes whole counts, so it cannot honour `weight`. "
+            "Use gaussian or laplace"
+        )
+    if query.measure not in (*mechanism.measures, *Mechanism.measures):
+        Mechanism.check(mechanism, query)
+    if mechanism.form != "keyed" and (size := vector_size(query, mechanism.form)) > MOST_VALUES:
+        raise RefusedError(
+            f"`measure: {query.measure}` takes {size // query.cells} numbers for each of these "
+            f"{query.cells:,} cells, past the limit of {MOST_VALUES:,} in all. Use fewer keys"
+        )
 
 
 @dataclass
 class StatisticReader:
-    """`columns` holds None for a column that is declared but has a fault of its own."""
+    """`source` is None if it has a fault of its own. `max_lost` is that at the top of the file."""
 
     document: Document
     mechanisms: dict[str, Registered]
@@ -74,74 +105,109 @@ class StatisticReader:
     unit: Unit | None
     tiers: list[str]
     pure: bool
+    source: Source | None = None
+    where: tuple[Condition, ...] = ()
+    max_lost: Decimal | None = None
 
     def read(self, name: str, given: Any) -> Statistic | None:
-        place = "statistics", name
+        place, mechanism = ("statistics", name), None
+        if isinstance(given, dict):
+            mechanism, given = self._mechanism(place, given)
         model = checked(self.document, place, StatisticModel, given)
-        mechanism = self._mechanism(place, given) if isinstance(given, dict) else None
         if model is None:
             return None
-        if model.min_tier is not None:
-            self._check_tier((*place, "min_tier"), model.min_tier)
-        query = self._query(place, model)
+        self._check_tiers(place, model)
+        if not self._suits_measure(place, model):
+            return None
+        query = QueryReader(self.document, self.columns, self.unit, self.where).read(place, model)
         if query is None or mechanism is None:
             return None
-        statistic = Statistic(name, query, mechanism, model.share, model.min_tier)
+        self._check_source(place, query)
+        statistic = Statistic(
+            name,
+            query,
+            mechanism,
+            model.share,
+            model.min_tier,
+            tuple(model.tiers) if model.tiers else None,
+            self.max_lost if model.max_lost is None else model.max_lost,
+            tuple(model.thresholds.items()),
+            model.nonnegative,
+        )
         try:
             mechanism.check(query)
-            if statistic.measure != ("epsilon", False) and self.pure:
+            _check_vector(mechanism, query)
+            if self.pure and statistic.measure != ("epsilon", False):
                 self.document.fault((*place, "mechanism"), self._not_pure(statistic))
         except LosslessError as error:
             self.document.fault((*place, "mechanism"), str(error))
         return statistic
 
+    def _suits_measure(self, place: Place, model: StatisticModel) -> bool:
+        measure, faults = MEASURES[model.measure], {}
+        for option in _BY_MEASURE:
+            given = getattr(model, option) != StatisticModel.model_fields[option].default
+            if not given and option in measure.needs:
+                faults[option] = f"`measure: {measure.name}` needs `{option}`"
+            elif given and option not in (*measure.needs, *measure.takes):
+                others = (m.name for m in MEASURES.values() if option in (*m.needs, *m.takes))
+                faults[option] = (
+                    f"`measure: {measure.name}` takes no `{option}`. Remove it, or use one that "
+                    f"does: {', '.join(others)}"
+                )
+        for option, message in faults.items():
+            self.document.fault((*place, option), message)
+        return not faults
+
+    def _check_tiers(self, place: Place, model: StatisticModel) -> None:
+        if model.min_tier is not None:
+            self._check_tier((*place, "min_tier"), model.min_tier)
+        if "tiers" in model.model_fields_set and (model.min_tier or not model.tiers):
+            message = "give either a list of `tiers` or `min_tier`, or neither for every tier"
+            self.document.fault((*place, "tiers"), message)
+        for n, tier in enumerate(model.tiers or ()):
+            self._check_tier((*place, "tiers", n), tier)
+        for tier in model.thresholds:
+            self._check_tier((*place, "thresholds", tier), tier)
+
     def _check_tier(self, place: Place, tier: str) -> None:
         if tier not in self.tiers:
             self.document.fault(place, f"there is no tier `{tier}`. {suggestion(tier, self.tiers)}")
 
-    def _mechanism(self, place: Place, given: dict[str, Any]) -> Mechanism | None:
-        name, common = given.get("mechanism"), StatisticModel.model_fields
-        options = {key: value for key, value in given.items() if key not in common}
+    def _check_source(self, place: Place, query: Query) -> None:
+        needed = query.options | measure_of(query).totals(query).options
+        if self.source and (lacking := sorted(needed - self.source.honours)):
+            words = (_OPTION_WORDS.get(o, f"`{o}`").format(query.measure) for o in lacking)
+            self.document.fault(
+                place,
+                f"source {self.source.name} cannot honour {', '.join(words)}. Do without, or use "
+                "a source that can",
+            )
+
+    def _mechanism(
+        self, place: Place, given: dict[str, Any]
+    ) -> tuple[Mechanism | None, dict[str, Any]]:
+        """The mechanism with its options, and the settings that are left for the statistic."""
+        name, common = given.get("mechanism"), list(StatisticModel.model_fields)
         if not isinstance(name, str) or name not in self.mechanisms:
             if isinstance(name, str):
                 message = f"there is no mechanism `{name}`. {suggestion(name, self.mechanisms)}"
                 self.document.fault((*place, "mechanism"), message)
             else:
-                for key in options:
+                for key in given.keys() - common:
                     self.document.fault((*place, key), f"unknown key. {suggestion(key, common)}")
-            return None
+            return None, given
         kind: type[Mechanism] = self.mechanisms[name].item
+        common = [
+            key for key in common if key in _NEVER_A_MECHANISMS or key not in kind.model_fields
+        ]
+        options = {key: value for key, value in given.items() if key not in common}
         mechanism = checked(self.document, place, kind, options, also=common)
         for option in mechanism.per_tier if mechanism else ():
             for tier in getattr(mechanism, option):
                 self._check_tier((*place, option, tier), tier)
-        return mechanism
-
-    def _column(self, place: Place, name: str, part: Literal[0, 1], lacking: str) -> Any:
-        if name not in self.columns:
-            hint = suggestion(name, self.columns)
-            self.document.fault(place, f"`{name}` is not declared under `columns`. {hint}")
-        column = self.columns.get(name)
-        if column and column[part] is None:
-            self.document.fault(place, f"column `{name}` needs {lacking}")
-        return column[part] if column else None
-
-    def _query(self, place: Place, model: StatisticModel) -> Query | None:
-        at = (*place, "by")
-        keys = "keys: `values`, `range`, `bins`, `dates` or `private`"
-        by = tuple(self._column((*at, n), name, 0, keys) for n, name in enumerate(model.by))
-        if len(set(model.by)) < len(model.by):
-            self.document.fault(at, "a column is listed twice. Keep one")
-        for name in model.by:
-            if name.lower() in RESERVED:
-                self.document.fault(at, f"tables have a column `{name}` of their own. Rename yours")
-        if (model.of is None) == ("of" in MEASURES[model.measure].needs):
-            self.document.fault((*place, "of"), "a sum or a mean needs `of`; a count takes none")
-            return None
-        of = self._column((*place, "of"), model.of, 1, "`bounds`") if model.of else None
-        if None in by or (model.of and of is None):
-            return None
-        return Query(model.measure, by, of, self.unit)
+        own = kind.model_fields.keys() - common
+        return mechanism, {key: value for key, value in given.items() if key not in own}
 
     def _not_pure(self, statistic: Statistic) -> str:
         """Why pure DP is out of the mechanism's reach, and what would reach it."""

@@ -46,8 +46,8 @@ def read_table(folder: Path, entry: dict[str, Any]) -> tuple[list[str], list[lis
     content = path.read_bytes() if path.is_file() else b""
     if hashlib.sha256(content).hexdigest() != entry["sha256"]:
         raise damaged(path)
-    width = len(entry["keys"])
-    lines = csv.reader(io.StringIO(content.decode(), newline=""))
+    lines = list(csv.reader(io.StringIO(content.decode(), newline="")))
+    width = lines[0].index("value")
     header, *rows = ([*map(from_text, line[:width]), *line[width:]] for line in lines)
     value, low, high = (
         np.array([row[header.index(name, width)] for row in rows], float)

@@ -15,6 +15,7 @@ from .. import wording
 from ..ledger.history import MANIFEST
 from ..planning import summary
 from ..planning.plan import Plan
+from ..statistics import description
 from ..statistics.measures import MEASURES
 from . import charts
 from .folder import damaged, read_manifest, read_table
@@ -53,15 +54,9 @@ def tier_page(folder: Path) -> tuple[str, str]:
         raise damaged(folder / MANIFEST) from None
 
 
-def _quantity(entry: dict[str, Any]) -> str:
-    text = MEASURES[entry["measure"]].describe(entry)
-    workload = entry["mechanism"].get("workload")
-    return f"{text}, as a {workload.replace('_', ' ')}" if workload else text
-
-
 def _section(folder: Path, name: str, entry: dict[str, Any]) -> dict[str, Any]:
     header, rows, cells = read_table(folder, entry)
-    columns, quantity = header[: len(entry["keys"])], _quantity(entry)
+    columns, quantity = header[: header.index("value")], description.quantity(entry)
     chart, many = None, len(rows) > charts.MOST_LABELLED
     if many and entry["threshold"] is not None:
         largest = np.argsort(-cells.value, kind="stable")[: charts.MOST_LABELLED]
@@ -73,6 +68,8 @@ def _section(folder: Path, name: str, entry: dict[str, Any]) -> dict[str, Any]:
         "entry": entry,
         "quantity": quantity,
         "columns": columns,
+        "details": description.details(entry, entry),
+        "kept": entry["unit"] and description.kept(entry),
         "chart": chart,
         "largest": charts.MOST_LABELLED if many and entry["threshold"] is not None else None,
         "header": header,
@@ -106,7 +103,8 @@ def operator_page(plan: Plan) -> str:
                 [table["std_error"] for table in finite],
                 [table["tier"] for table in finite],
                 "ρ" if budgets[0].kind == "rho" else "ε",
-                "standard error" + measure.error_suffix.replace("/", " × "),
+                "standard error"
+                + measure.error_suffix.replace("/", " × ").replace(" rows", " in rows"),
             )
     values = {"collusion": collusion, "statistics": statistics, "accuracy": accuracy}
     return _render("operator.html", plan=shown, **values)

@@ -9,7 +9,6 @@ from scipy import stats
 from support.site import EXACT, NORTH, SOUTH, count, every_mechanism
 
 from lmr_plugin.deploy.release.tables import as_text, from_text
-from lmr_plugin.ladders.factors import laplace_sums
 
 CELLS = 4000
 
@@ -100,12 +99,6 @@ def test_intervals_of_means_cover(site, mechanism):
     misses = np.sum((low > 85) | (high < 85))
     assert stats.binom.sf(misses - 1, 2000, 0.05) > 1e-11
     assert stats.binom.cdf(misses, 2000, 0.035) > 1e-11
-
-
-def test_mixing_two_laplace_draws_never_widens_the_95_percent_interval():
-    for weight in np.linspace(0, 1, 21):
-        mixed = laplace_sums.half_width(np.array([1, weight]), 0.05) / np.hypot(1, weight)
-        assert mixed <= -np.log(0.05) * (1 + 1e-5)
 
 
 def test_a_mean_of_nobody_is_within_bounds_and_shown_as_uninformative(site):

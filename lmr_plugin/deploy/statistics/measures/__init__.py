@@ -18,3 +18,8 @@ MEASURES: dict[str, Measure] = {
 
 def measure_of(query: Query) -> Measure:
     return MEASURES[query.measure]
+
+
+def include_amounts(names: tuple[str, ...]) -> bool:
+    """Whether a mechanism that takes these measures can take a total of weights."""
+    return Sum.name in names

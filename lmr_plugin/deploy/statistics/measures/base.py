@@ -68,6 +68,8 @@ class Measure(ABC):
     """The settings that a statistic must have."""
     takes: ClassVar[tuple[str, ...]] = ()
     """The further ones that it may have. An `of` here only needs to have a value."""
+    once: ClassVar[bool] = False
+    """Whether a person counts once in a cell, however many rows they have there."""
     error_suffix: ClassVar[str] = ""
     """What follows its standard error in a plan."""
     error_legend: ClassVar[str] = ""
@@ -110,3 +112,7 @@ class Measure(ABC):
     def describe(self, meaning: dict[str, Any]) -> str:
         """What the figures are, for a reader."""
         return f"{self.name} of {meaning['bounds']['column']}"
+
+    def details(self, meaning: dict[str, Any]) -> list[str]:
+        """Whatever else a reader needs, in sentences."""
+        return []

@@ -13,6 +13,7 @@ from .steps import Steps
 
 BUCKETS = 256
 BUCKETS_IN_TRIAL = 4
+IN_A_BUCKET = 12**-0.5  # the standard error of not knowing where in it a row lies
 RAMP = 3  # standard errors of a rank, over which an estimate is averaged
 
 
@@ -73,20 +74,29 @@ class Quantiles(Measure):
     def estimate(self, query: Query, noisy: Noisy) -> Columns:
         assert query.of is not None
         numbers = (noisy.values - noisy.offset).reshape(-1, query.cells)
-        width, found = noisy.combined_width(len(numbers), ALPHA), []
+        width, found, errors = noisy.combined_width(len(numbers), ALPHA), [], []
         for level in self.levels(query):
             weights = self._weights(query, noisy.norm, level)
             gains = np.linalg.norm(weights, axis=1, keepdims=True)
             excess = weights @ numbers + float(level) - 0.5
             # The half covers both rows that an interpolated quantile lies between.
             low, high = _interval(excess, width * gains + 0.5)
-            value = _position(excess, np.maximum(RAMP * noisy.std_error * gains.mean(), 1))
+            noise = noisy.std_error * gains.mean()
+            earlier, value, later = (
+                _position(excess + shift, np.maximum(RAMP * noise, 1))
+                for shift in (noise, 0, -noise)
+            )
             found.append((np.clip(value, low, high), low, high))
-        start, span = float(query.of.low), float(query.of.high - query.of.low)
+            errors.append(np.hypot((later - earlier) / 2, IN_A_BUCKET))
+        start, bucket = float(query.of.low), float(query.of.high - query.of.low) / len(excess[1:])
         # Sorting keeps quantiles in order where their ramps differ.
-        places = np.sort(found, axis=0).transpose(1, 2, 0).reshape(3, -1)
-        value, low, high = start + span * places / self.totals(query).buckets
-        return {"value": value, "std_error": (high - low) / 3.92, "low": low, "high": high}
+        value, low, high = start + bucket * np.sort(found, axis=0).transpose(1, 2, 0).reshape(3, -1)
+        return {
+            "value": value,
+            "std_error": bucket * np.ravel(errors, "F"),
+            "low": low,
+            "high": high,
+        }
 
     def further_keys(self, query: Query) -> dict[str, list[str]]:
         return {"quantile": [f"{level:f}" for level in query.at]}
@@ -98,3 +108,7 @@ class Quantiles(Measure):
 
     def meaning(self, query: Query) -> dict[str, Any]:
         return {"buckets": self.totals(query).buckets}
+
+    def details(self, meaning: dict[str, Any]) -> list[str]:
+        span = Decimal(meaning["bounds"]["high"]) - Decimal(meaning["bounds"]["low"])
+        return [f"Values are told apart to within {float(span / meaning['buckets']):.3g}."]

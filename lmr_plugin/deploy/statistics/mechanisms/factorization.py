@@ -20,7 +20,7 @@ from ..codes import fold
 from ..columns import Values
 from ..margins import TOTAL
 from ..query import Query
-from .noise_option import WithNoise
+from .noise_option import WithNoise, WithSampler
 
 MOST_OUTPUTS = 2_000_000
 
@@ -41,7 +41,7 @@ def _check_totals(query: Query) -> None:
             )
 
 
-class FactorizationMechanism(WithNoise):
+class FactorizationMechanism(WithNoise, WithSampler):
     """It takes L1 distance with either noise, as one person's rows may all lie in one series."""
 
     name = "factorization"
@@ -91,7 +91,7 @@ class FactorizationMechanism(WithNoise):
     ) -> dp.Measurement:
         factors, family = self._factors(query), gaussian_or_laplace(self.noise)
         series = query.cells // factors.size
-        return make_for_series(domain, metric, scale, factors, series, family, "opendp")
+        return make_for_series(domain, metric, scale, factors, series, family, self.sampler)
 
     def std_error(self, query: Query, scale: float) -> float:
         worst = self._factors(query).gains().max()

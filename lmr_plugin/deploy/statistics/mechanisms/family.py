@@ -10,10 +10,12 @@ from ....ladders.opening import on_exact_value
 from ....measurements.family import make_for_family
 from ....noise.family import NoiseFamily
 from ....noise.gaussian import Gaussian
+from ....noise.integer_laplace import IntegerLaplace
 from ....noise.laplace import Laplace
 from ..measures import MEASURES
 from ..query import Query
 from .base import Mechanism
+from .noise_option import WithSampler
 
 
 class FamilyMechanism(Mechanism):
@@ -28,7 +30,7 @@ class FamilyMechanism(Mechanism):
         return (self.family.on_integers() if query.counts else self.family).std(scale)
 
     def open_ladder(self, query: Query, exact: Any) -> Any:
-        return on_exact_value(exact, self.family)
+        return on_exact_value(exact, self.family, whole=True)
 
     @property
     def raisable(self) -> bool:
@@ -44,8 +46,19 @@ class FamilyMechanism(Mechanism):
         return super().combined_width(ladder, scale, terms, alpha)
 
 
+class _InOpenDP(FamilyMechanism, WithSampler):
+    """A family that OpenDP can draw too."""
+
+    def measurement(
+        self, domain: dp.Domain, metric: dp.Metric, query: Query, scale: float, delta: float
+    ) -> dp.Measurement:
+        return make_for_family(domain, metric, scale, self.family, self.sampler)
+
+
 def mechanism_for(noise: NoiseFamily) -> type[Mechanism]:
-    class ForFamily(FamilyMechanism):
+    base: Any = _InOpenDP if type(noise) in (Gaussian, Laplace, IntegerLaplace) else FamilyMechanism
+
+    class ForFamily(base):  # type: ignore[misc]
         name = noise.name
         family = noise
         form = "l1" if noise.norm == 1 else "l2"

@@ -1,4 +1,4 @@
-"""Mechanisms that work with either Gaussian or Laplace noise."""
+"""The options of mechanisms that add Gaussian or Laplace noise."""
 
 from __future__ import annotations
 
@@ -10,6 +10,13 @@ from ....measurements.spaces import gaussian_or_laplace
 from ....noise.family import TailFamily
 from ..query import Query
 from .base import Mechanism
+
+
+class WithSampler(Mechanism):
+    # The law and the price are the same with each, so it is no part of a statistic's meaning.
+    sampler: Literal["exact", "fast", "opendp"] = Field(
+        "exact", exclude=True, description="Whose exact sampler draws the noise at the ceiling."
+    )
 
 
 class WithNoise(Mechanism):

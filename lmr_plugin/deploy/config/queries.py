@@ -1,0 +1,162 @@
+"""From a statistic's settings to what it asks of the data."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from ..statistics.codes import fold
+from ..statistics.columns import Bounds, Column, Key
+from ..statistics.conditions import Condition
+from ..statistics.measures import MEASURES
+from ..statistics.query import Query, Unit
+from . import fields as f
+from .checking import Strict, suggestion
+from .document import Document, Place
+from .where import Where, read_where
+
+RESERVED = ("value", "estimate", "std_error", "low", "high")
+MOST_QUANTILES = 99
+
+
+class RowBoundsModel(Strict):
+    """How much of one person is kept."""
+
+    max_rows: f.Bound | None = None
+    """The most rows kept of one person."""
+    max_groups: f.Bound | None = None
+    """The most cells that one person is counted in."""
+    max_rows_per_group: f.Bound | None = None
+    """The most rows kept of one person in one cell."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_other_id(cls, given: Any) -> Any:
+        if isinstance(given, dict) and "id" in given and "id" not in cls.model_fields:
+            raise ValueError("all statistics share the `id` of the top-level `unit`. Remove it")
+        return given
+
+    @model_validator(mode="after")
+    def _one_kind_of_bound(self) -> Self:
+        given = bool(self.max_rows), bool(self.max_groups), bool(self.max_rows_per_group)
+        if given not in ((True, False, False), (False, True, True)):
+            raise ValueError(
+                "give either `max_rows`, or both `max_groups` and `max_rows_per_group`"
+            )
+        return self
+
+
+class QueryModel(Strict):
+    measure: Literal[tuple(MEASURES)]  # type: ignore[valid-type]
+    """What each cell shows."""
+    of: f.Text | None = None
+    """The column to measure. A count with one counts the rows that have a value."""
+    by: list[f.Text] = Field([], max_length=20)
+    """The columns whose keys make the cells."""
+    where: Where | None = None
+    """Conditions that a row must meet, beside those at the top of the file."""
+    weight: f.Text | None = None
+    """A column, with bounds from 0 up, that says how much each row stands for."""
+    clamp: Literal["row", "person"] = "row"
+    """Whether a sum's bounds apply to each row, or to a person's total in a cell."""
+    at: list[f.Number] | None = Field(None, min_length=1, max_length=MOST_QUANTILES)
+    """The quantiles to show, such as [0.25, 0.5, 0.75]."""
+    unit: RowBoundsModel | None = None
+    """Other bounds on a person's rows, for this statistic alone."""
+
+    @field_validator("at")
+    @classmethod
+    def _fractions(cls, at: list[Decimal] | None) -> list[Decimal] | None:
+        if at and not all(0 < level < 1 for level in at):
+            raise ValueError("each must lie between 0 and 1. For the 90th percentile, write 0.9")
+        if at and len(set(at)) < len(at):
+            raise ValueError("a quantile is listed twice. Keep one")
+        return at and sorted(at)
+
+
+@dataclass
+class QueryReader:
+    """`columns` holds None for a column that is declared but has a fault of its own.
+
+    `unit` and `where` are those at the top of the file.
+    """
+
+    document: Document
+    columns: dict[str, tuple[Key | None, Bounds | None] | None]
+    unit: Unit | None
+    where: tuple[Condition, ...]
+
+    def read(self, place: Place, model: QueryModel) -> Query | None:
+        """None if it has a fault, which is noted."""
+        keys = "keys: `values`, `range`, `bins`, `dates` or `private`"
+        by = tuple(self._column((*place, "by", n), by, 0, keys) for n, by in enumerate(model.by))
+        where = read_where(self.document, (*place, "where"), model.where or {}, self.columns)
+        valued = "of" in MEASURES[model.measure].needs
+        of = self._column((*place, "of"), model.of, 1, "`bounds`") if model.of and valued else None
+        weight = self._weight(place, model)
+        if None in by or (valued and of is None) or (model.weight and weight is None):
+            return None
+        query = Query(
+            model.measure,
+            by,
+            of,
+            self._unit(place, model),
+            tuple(dict.fromkeys((*self.where, *where))),
+            self._having(model.of) if model.of and not valued else None,
+            weight,
+            model.clamp,
+            tuple(model.at or ()),
+        )
+        self._check_header((*place, "by"), query)
+        return query
+
+    def _column(self, place: Place, name: str, part: Literal[0, 1], lacking: str) -> Any:
+        if name not in self.columns:
+            hint = suggestion(name, self.columns)
+            self.document.fault(place, f"`{name}` is not declared under `columns`. {hint}")
+        column = self.columns.get(name)
+        if column and column[part] is None:
+            self.document.fault(place, f"column `{name}` needs {lacking}")
+        return column[part] if column else None
+
+    def _having(self, name: str) -> Column:
+        """A column needs no declaration to have a value, but a declared one is read as declared."""
+        declared = (column for own, column in self.columns.items() if fold(own) == fold(name))
+        key, bounds = next(declared, None) or (None, None)
+        return bounds or key or Column(name)
+
+    def _weight(self, place: Place, model: QueryModel) -> Bounds | None:
+        if not model.weight:
+            return None
+        weight: Bounds | None = self._column((*place, "weight"), model.weight, 1, "`bounds`")
+        if weight and weight.low < 0:
+            message = f"a weight cannot be negative. Start the `bounds` of `{weight.name}` at 0"
+            self.document.fault((*place, "weight"), message)
+        if model.clamp == "person":
+            message = "a person's total cannot be weighted by row. Remove `clamp` or `weight`"
+            self.document.fault((*place, "clamp"), message)
+        return weight
+
+    def _unit(self, place: Place, model: QueryModel) -> Unit | None:
+        for option, given in ("unit", model.unit), ("clamp", model.clamp == "person"):
+            if given and "unit" not in self.document.root:
+                message = "each row is a person here. Add a `unit` with an `id` at the top"
+                self.document.fault((*place, option), message)
+        own = model.unit.model_dump() if model.unit else {}
+        return self.unit and dataclasses.replace(self.unit, **own)
+
+    def _check_header(self, place: Place, query: Query) -> None:
+        names = [key.name for key in query.by]
+        if len(set(names)) < len(names):
+            self.document.fault(place, "a column is listed twice. Keep one")
+        for name in names:
+            if name.lower() in (*RESERVED, *MEASURES[query.measure].further_keys(query)):
+                self.document.fault(
+                    place,
+                    f"the table has a column `{name}` of its own. Declare yours under another "
+                    f"name, with `from: {name}`",
+                )

@@ -1,0 +1,97 @@
+"""A table's options in words, from its meaning alone, which is all that a manifest has."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from .measures import MEASURES
+
+MOST_LISTED = 8
+_LIMITS = {
+    "number": {"min": "at least", "max": "at most", "below": "below"},
+    "date": {"min": "on or after", "max": "on or before", "below": "before"},
+}
+_WORKLOADS = {"running_total": "as a running total", "totals": "with totals"}
+
+
+def quantity(meaning: dict[str, Any]) -> str:
+    """What the figures are, such as `mean of hours, weighted by factor`."""
+    words, mechanism = [MEASURES[meaning["measure"]].describe(meaning)], meaning["mechanism"]
+    if weight := meaning.get("weight"):
+        words.append(f"weighted by {weight['column']}")
+    if workload := mechanism.get("workload"):
+        words.append(_WORKLOADS.get(workload, f"as a {str(workload).replace('_', ' ')}"))
+    return ", ".join(words)
+
+
+def kept(meaning: dict[str, Any]) -> str:
+    """How much of one person a table with a `unit` keeps."""
+    unit = meaning["unit"]
+    groups = _some(unit.get("max_groups") or unit["max_rows"], "cell")
+    if meaning.get("clamp") or MEASURES[meaning["measure"]].once:
+        return f"A person counts in at most {groups}."
+    if "max_rows" in unit:
+        return f"A person counts with at most {_some(unit['max_rows'], 'row')}."
+    each = _some(unit["max_rows_per_group"], "row")
+    return f"A person counts in at most {groups}, with at most {each} in each."
+
+
+def _some(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'s' * (number > 1)}"
+
+
+def details(meaning: dict[str, Any], finish: dict[str, Any]) -> list[str]:
+    """A sentence on each thing that the table's header does not show."""
+    said = []
+    if conditions := meaning.get("where"):
+        said.append(f"Only rows where {'; '.join(map(_condition, conditions))}.")
+    if weight := meaning.get("weight"):
+        said.append(f"Each row is weighted by {weight['column']}, limited to {_ends(weight)}.")
+    if meaning.get("clamp"):
+        said.append(f"Each person's total in a cell is limited to {_ends(meaning['bounds'])}.")
+    columns = *meaning["keys"], meaning["bounds"], meaning.get("having"), weight
+    for column in filter(None, (*columns, *meaning.get("where", ()))):
+        if readings := list(_readings(column)):
+            said.append(f"Column {column['column']} {' and '.join(readings)}.")
+    said += MEASURES[meaning["measure"]].details(meaning)
+    if finish.get("nonnegative"):
+        said.append("Counts are floored at 0, which biases small ones upwards.")
+    return list(dict.fromkeys(said))
+
+
+def _ends(bounds: dict[str, Any]) -> str:
+    return f"between {bounds['low']} and {bounds['high']}"
+
+
+def _listed(words: list[str], last: str) -> str:
+    words = [word or "an empty cell" for word in words]
+    if len(words) > MOST_LISTED:
+        words = [*words[: MOST_LISTED - 1], f"{len(words) - MOST_LISTED + 1} more"]
+    return f" {last} ".join(filter(None, (", ".join(words[:-1]), words[-1])))
+
+
+def _condition(condition: dict[str, Any]) -> str:
+    limits = _LIMITS.get(condition["as"], _LIMITS["number"])
+    tests = [_listed(condition["in"], "or")] if "in" in condition else []
+    tests += [
+        f"{words} {condition[limit]}" for limit, words in limits.items() if limit in condition
+    ]
+    tests += [f"not {_listed(condition['not'], 'or')}"] if "not" in condition else []
+    return f"{condition['column']} is {' and '.join(tests) or 'not missing'}"
+
+
+def _readings(column: dict[str, Any]) -> Iterator[str]:
+    if "part" in column:
+        yield f"is the {column['part']} of {column.get('from', 'a date or time')}"
+    elif "from" in column:
+        yield f"comes from {column['from']}"
+    if "recode" in column:
+        pairs = [f"{old or 'an empty cell'} as {new}" for old, new in column["recode"].items()]
+        yield f"reads {_listed(pairs, 'and')}"
+    if column.get("missing"):
+        yield f"takes {_listed(column['missing'], 'or')} for no answer"
+    if "currency" in column:
+        yield f"is in {column['currency']}"
+    if "percent" in column:
+        yield f"reads 50% as {50 if column['percent'] == 'points' else 0.5}"

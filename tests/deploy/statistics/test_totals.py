@@ -1,0 +1,86 @@
+"""`workload: totals`."""
+
+from decimal import Decimal
+
+import numpy as np
+import pytest
+from support.site import EXACT, count
+
+from lmr_plugin.deploy.statistics.margins import adding_up
+from lmr_plugin.ladders.factors.totals import Totals, with_totals
+
+TOTALS = count(1, by=["region", "day"], mechanism="factorization", workload="totals")
+
+
+def assert_adds_up(table):
+    for axis in range(table.ndim):
+        cells, total = np.split(table, [-1], axis)
+        assert np.array_equal(cells.sum(axis, keepdims=True), total)
+
+
+def test_every_cell_subtotal_and_the_grand_total(site):
+    site.set_tiers(all=EXACT)
+    site.set_statistics(people=TOTALS)
+    site.run("apply")
+    rows = [(row["region"], row["day"], row["value"]) for row in site.table("all")]
+    assert rows[3:6] == [("north", "4", "75"), ("north", "Total", "300"), ("south", "1", "25")]
+    assert rows[-2:] == [("Total", "4", "100"), ("Total", "Total", "400")]
+    assert len(rows) == 15
+
+
+@pytest.mark.parametrize(
+    "more",
+    [{}, {"measure": "sum", "of": "cost", "noise": "laplace"}, {"nonnegative": True}],
+    ids=str,
+)
+def test_it_adds_up_as_printed_also_at_a_late_tier(site, more):
+    site.config["columns"]["day"] = {"range": [1, 12]}
+    site.set_statistics(people=TOTALS | more)
+    site.run("apply")
+    site.remove_data()
+    site.tiers["late"] = {"rho": 0.1}
+    site.run("apply")
+    for tier in site.tiers:
+        low, value, high = (
+            np.array([Decimal(row[name]) for row in site.table(tier)]).reshape(3, 13)
+            for name in ("low", "value", "high")
+        )
+        assert_adds_up(value)
+        assert np.all((low <= value) & (value <= high))
+        assert (value.min() >= 0) == ("nonnegative" in more)
+
+
+@pytest.mark.parametrize("scale", [1, 10])
+def test_in_20_by_5_the_total_has_a_third_of_the_error_and_a_cell_at_most_twice(scale):
+    factors, rng = Totals.best([20, 5], 2), np.random.default_rng(1)
+    noise = rng.normal(0, scale * float(factors.column_norm(2)), (1500, factors.rows))
+    printed = np.array([adding_up(t, [20, 5], nonnegative=False) for t in factors.decode(noise)])
+    errors = np.sqrt(np.mean(printed**2, axis=0)).reshape(21, 6)
+    assert errors[-1, -1] < 10 * scale / 3
+    assert errors[:-1, :-1].max() < 2 * scale
+
+
+def test_flooring_keeps_the_grand_total():
+    cells = np.random.default_rng(2).normal(1, 5, (6, 4, 3))
+    printed = adding_up(with_totals(cells, range(3)).ravel(), [6, 4, 3], nonnegative=True)
+    assert_adds_up(printed.reshape(7, 5, 4))
+    assert (printed.min(), printed[-1]) == (0, round(cells.sum()))
+    assert not adding_up(np.array([-2.5, 1, -1.5]), [2], nonnegative=True).any()
+
+
+def test_a_key_named_total_is_refused(site):
+    site.config["columns"]["region"]["values"].append("TOTAL")
+    site.set_statistics(people=TOTALS)
+    assert "leave them out with `where`" in site.refused(code=1)
+
+
+def test_a_long_running_total_of_small_values_is_not_biased_by_rounding(site):
+    site.config["columns"] = {"day": {"range": [1, 20_000]}, "cost": {"bounds": [0, 1e6]}}
+    site.write_data(["day", "cost"], [(day, 4) for day in range(1, 20_001)])
+    site.set_tiers("open", all=EXACT)
+    running = {"by": ["day"], "measure": "sum", "of": "cost", "workload": "running_total"}
+    site.set_statistics(people=TOTALS | running)
+    site.run("apply")
+    errors = np.array(site.values("all")) - 4 * np.arange(1, 20_001)
+    # Rounding to the nearest step would lose 80,000, over 25 standard errors, by the last day.
+    assert np.abs(errors / site.values("all", column="std_error")).max() < 8
