@@ -1,11 +1,15 @@
 """Short ways to ask a source a question, and to store rows in each engine."""
 
 import datetime as dt
+import io
 import json
 import uuid
+import zipfile
 from decimal import Decimal
 
 import duckdb
+import openpyxl
+import pyarrow.parquet
 
 from lmr_plugin.deploy.sources.duckdb import FileSource
 from lmr_plugin.deploy.sources.postgres import PostgresSource
@@ -99,3 +103,37 @@ class Engine:
 
     def open(self, queries, columns, **options):
         return self.source(columns, **options).open(self.folder, queries)
+
+
+def parquet(**columns):
+    """The bytes that pyarrow writes, whose statistics differ from DuckDB's."""
+    content = io.BytesIO()
+    pyarrow.parquet.write_table(pyarrow.table(columns), content)
+    return content.getvalue()
+
+
+def workbook(edit=None, **sheets):
+    """The bytes of a workbook. `edit` is given its last sheet."""
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    if edit:
+        edit(sheet)
+    book.save(content)
+    return content.getvalue()
+
+
+def zipped(files, method=zipfile.ZIP_DEFLATED):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", method) as archive:
+        for name, data in files.items():
+            archive.writestr(name, data)
+    return content.getvalue()
+
+
+def write_files(folder, files):
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)

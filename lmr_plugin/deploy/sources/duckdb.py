@@ -3,52 +3,45 @@
 from __future__ import annotations
 
 import codecs
-import glob
-import os
 import posixpath
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 from pydantic import Field, field_validator
 
 from ...errors import DataError
 from ..statistics.query import Query
 from .base import Reader
-from .files.decoding import text_lines
-from .files.delimited import read_delimited
-from .files.engine import connect, parquet_table, staged_table
+from .files.archive import is_zip, table_in, unzip
+from .files.decoding import text_blocks
+from .files.delimited.reading import read_delimited
+from .files.engine import connect
+from .files.formats import Format, first_bytes, format_of, refuse_other_format
 from .files.jsonlines import read_json_lines
-from .files.staging import Wanted, copy
-from .files.workbook import read_workbook
-from .scratch import scratch_folder
+from .files.parquet import parquet_table
+from .files.staging import Staging, staging
+from .files.survey import PRODUCTS, read_survey
+from .files.wanted import Wanted
+from .files.workbook.reading import read_workbook
+from .folders import matching_files, partition_values
+from .scratch import scratch_folder, writing_copy
 from .sql.cells import Mark
 from .sql.dialects import DUCKDB
-from .sql.reader import SqlReader, SqlSource
+from .sql.reader import Run, SqlReader, SqlSource
+from .sql.statement import Table
 from .text import fold
 
-Format = Literal["csv", "parquet", "jsonl", "xlsx"]
-FORMATS: dict[str, Format] = {
-    **dict.fromkeys([".parquet", ".pq"], "parquet"),
-    **dict.fromkeys([".jsonl", ".ndjson", ".json"], "jsonl"),
-    **dict.fromkeys([".xlsx", ".xlsm"], "xlsx"),
-}
-BROKEN = {
-    "csv": "the row does not have one cell of valid text for each column. If the header is not the "
-    "first line that could be one, set `header_line`.",
-    "jsonl": "the line is not a JSON object with one plain value for each column.",
-    "xlsx": "the row has cells beyond the header. If the header is not the first row that could "
-    "be one, set `header_line`.",
-}
+Files = Iterator[tuple[Path, Wanted]]
 
-
-def format_of(path: str) -> Format | None:
-    return FORMATS.get(posixpath.splitext(path.lower().removesuffix(".gz"))[1])
+SHEETS = ("csv", "xlsx")
+"""The formats that people lay out by hand, with titles, labels and footers."""
 
 
 class FileSource(SqlSource):
-    """CSV, TSV, Parquet, JSON Lines or xlsx files on this machine."""
+    """CSV, TSV, Parquet, JSON Lines, xlsx, Stata, SPSS or SAS files on this machine."""
 
     name: ClassVar[str] = "duckdb"
 
@@ -62,6 +55,12 @@ class FileSource(SqlSource):
     )
     header_line: int | None = Field(
         None, ge=1, le=100_000, description="The line of the header. Rows start after it."
+    )
+    label_lines: int = Field(
+        0, ge=0, le=100_000, description="How many rows under the header hold labels, not data."
+    )
+    footer_lines: int = Field(
+        0, ge=0, le=100_000, description="How many lines at the end of each file are not data."
     )
     sheet: str | None = Field(None, description="The sheet of a workbook that has several.")
     memory: str | None = Field(
@@ -104,62 +103,73 @@ class FileSource(SqlSource):
 
     @contextmanager
     def open(self, folder: Path, queries: Sequence[Query]) -> Iterator[Reader]:
-        files = self._files(folder)
-        formats = {self.format or format_of(path.name) or "csv" for path in files}
-        if len(formats) > 1:
-            raise DataError(f"{self.path} matches files of several formats. Narrow `path`.")
-        form, wanted = formats.pop(), Wanted(queries, self.header, self.header_line)
+        titles = matching_files(self.path, folder)
+        form = self._format(titles)
+        wanted = replace(
+            Wanted.by(queries),
+            header=self.header,
+            header_line=self.header_line,
+            label_lines=self.label_lines,
+            footer_lines=self.footer_lines,
+        )
         with scratch_folder() as scratch, connect(scratch, self.memory, self.path) as run:
+            files = _opened(titles, wanted, form, scratch)
             mark: Mark = "usually ."
-            if form == "parquet":
-                table = parquet_table(run, files, wanted.names, self.path)
-            else:
-                staged = scratch / "rows.csv"
-                mark = self._stage(files, form, wanted, staged)
-                titles = list(files.values())
-                table = staged_table(run, staged, wanted.names, self.path, titles, BROKEN[form])
-                staged.unlink()
+            with writing_copy(self.path):
+                if form == "parquet":
+                    table = parquet_table(run, dict(files), self.path)
+                else:
+                    table, mark = self._staged(run, scratch, files, form, wanted)
             yield SqlReader(self, table, DUCKDB, run, mark)
 
-    def _files(self, folder: Path) -> dict[Path, str]:
-        """Each file once, however many links lead to it, with the name that messages use."""
-        pattern = os.path.expanduser(self.path)
-        if os.path.isfile(folder / pattern):
-            return {(folder / pattern).absolute(): self.path}
-        files: dict[Path, str] = {}
-        for name in sorted(glob.glob(pattern, root_dir=folder, recursive=True)):
-            if os.path.isfile(folder / name) and not Path(name).name.startswith("~$"):
-                files.setdefault((folder / name).resolve(), name)
-        if not files:
+    def _format(self, titles: Mapping[Path, str]) -> Format:
+        form, *others = {
+            self.format or format_of(table_in(path, title) if is_zip(path) else path.name)
+            for path, title in titles.items()
+        }
+        if others:
+            raise DataError(f"{self.path} matches files of several formats. Narrow `path`.")
+        if form not in SHEETS and (self.label_lines or self.footer_lines):
             raise DataError(
-                f"No file matches {self.path}, starting from {folder}. Check `path`. "
-                "For a folder, give a glob such as data/*.csv."
+                f"{self.path} has the format {form}. `label_lines` and `footer_lines` are for csv "
+                "and xlsx: remove them, and leave rows out with `where`."
             )
-        return {(folder / name).absolute(): name for name in files.values()}
+        return form
 
-    def _stage(self, files: Mapping[Path, str], form: Format, wanted: Wanted, to: Path) -> Mark:
-        """Copy the files into one. Semicolons are used where 1.234 may well be a whole number."""
-        mark: Mark = "usually ."
-        try:
-            to.touch(0o600)
-            with to.open("w", encoding="utf-8", newline="") as staged:
-                for i, (path, title) in enumerate(files.items()):
-                    with closing(text_lines(path, self.encoding, title)) as text:
-                        if form == "xlsx":
-                            rows = read_workbook(
-                                path, wanted, title, self.sheet, self.decimal or "."
-                            )
-                        elif form == "jsonl":
-                            rows = read_json_lines(text, wanted, title, self.decimal or ".")
-                        else:
-                            gap, rows = read_delimited(
-                                text, wanted, title, self.separator, self.quoted
-                            )
-                            mark = "either" if gap == ";" else mark
-                        copy(rows, staged, wanted, i, title, guess=not self.encoding)
-        except OSError as error:
-            raise DataError(
-                f"Cannot write a working copy of {self.path}: {error.strerror}. "
-                "Set TMPDIR to a folder with room."
-            ) from None
-        return mark
+    def _staged(
+        self, run: Run, scratch: Path, files: Files, form: Format, wanted: Wanted
+    ) -> tuple[Table, Mark]:
+        """Semicolons are used where 1.234 may well be a whole number."""
+        with staging(run, scratch, wanted.names, guess=not self.encoding) as staged:
+            separators = {self._stage(staged, path, file, form) for path, file in files}
+        word = "row" if form in PRODUCTS else "line"
+        table = staged.table(self.path, word, advise=form in SHEETS)
+        return table, "either" if ";" in separators else "usually ."
+
+    def _stage(self, staged: Staging, path: Path, wanted: Wanted, form: Format) -> str | None:
+        """Load one file, and return its separator if it has one."""
+        separator, mark = None, self.decimal or "."
+        with closing(text_blocks(path, self.encoding, wanted.title)) as text:
+            if form == "csv":
+                separator, rows = read_delimited(text, wanted, self.separator, self.quoted)
+                staged.add(rows, wanted)
+            elif form == "jsonl":
+                staged.add(read_json_lines(text, wanted, mark), wanted)
+            elif form == "xlsx":
+                staged.add(read_workbook(path, wanted, self.sheet, mark), wanted)
+            else:
+                staged.add(read_survey(path, wanted, form, self.encoding, mark), wanted)
+        return separator
+
+
+def _opened(titles: Mapping[Path, str], wanted: Wanted, form: Format, scratch: Path) -> Files:
+    """Each file, out of its zip if it is in one, and what is wanted of it."""
+    for number, (path, title) in enumerate(titles.items()):
+        zipped = is_zip(path)
+        if zipped:
+            path = unzip(path, title, scratch / f"unzipped-{number}")
+        if form not in ("csv", "jsonl"):  # text is judged once it is out of its gzip
+            refuse_other_format(first_bytes(path, title), form, title)
+        yield path, replace(wanted, title=title, folders=partition_values(title, wanted.names))
+        if zipped and form != "parquet":  # which is read in place
+            path.unlink()

@@ -1,7 +1,10 @@
-"""The stated limits on what is read. docs/data.md lists them."""
+"""The stated limits on what is read. The manual lists them."""
 
 LINE_CHARACTERS = 1_000_000
 KEY_CHARACTERS = 1_000
 NUMBER_CHARACTERS = 400
 OCCUPIED_CELLS = 10_000_000
 HEADER_LINES = 100
+UNZIPPED_BYTES = 4 * 2**30
+UNZIPPED_RATIO = 200
+UNZIPPED_AT_ANY_RATIO = 64 * 2**20

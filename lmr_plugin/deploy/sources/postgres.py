@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, ClassVar
 from urllib.parse import parse_qsl, unquote, urlsplit
@@ -24,11 +24,25 @@ SETTINGS = (
     "SET SESSION CHARACTERISTICS AS TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY",
     "SET standard_conforming_strings = on",
     "SET TimeZone = 'UTC'",
-    "SET DateStyle = 'ISO'",
+    "SET DateStyle = 'ISO, YMD'",
+    "SET IntervalStyle = 'postgres'",
+    "SET bytea_output = 'hex'",
     "SET extra_float_digits = 1",
+    "SET quote_all_identifiers = off",  # or the names of types would come in quotation marks
+    "SET transform_null_equals = off",
+    "SET array_nulls = on",
+    "SET gin_fuzzy_search_limit = 0",  # or a view might give a random part of its rows
+    # The functions that we call are the server's own, whatever the user's schemas hold.
+    "SELECT set_config('search_path', 'pg_catalog, ' || "
+    "COALESCE(NULLIF(current_setting('search_path'), ''), 'pg_temp'), false)",
     "SET jit = off",
     "SET enable_nestloop = off",  # row estimates here are poor, and key lists can be long
-    "BEGIN",  # one transaction, so that every statistic sees the same rows
+)
+# Whether a table that we hold was replaced or truncated after our snapshot, and so looks empty.
+RELOADED = (
+    "SELECT 1 FROM pg_locks LEFT JOIN pg_class ON pg_class.oid = relation "
+    "WHERE pid = pg_backend_pid() AND relation IS NOT NULL AND (pg_class.oid IS NULL "
+    "OR relfilenode <> 0 AND relfilenode <> pg_relation_filenode(relation))"
 )
 ADVICE = {
     "UndefinedTable": "Check `table`: it is spelled exactly as stored, letter case included.",
@@ -102,6 +116,7 @@ class PostgresSource(SqlSource):
             for setting in SETTINGS:
                 run(setting)
             relation = table_name(self.table)
+            _begin(run, relation.sql("postgres"), title)
             columns = typed_columns(
                 _schema(run, relation), POSTGRES_KINDS, column_names(queries), title
             )
@@ -120,6 +135,26 @@ class PostgresSource(SqlSource):
             fix = "Check `url`, and that the server is running and can be reached."
         place = self.identity()
         raise DataError(f"Cannot connect to PostgreSQL at {place['host']}/{place['dbname']}. {fix}")
+
+
+def _begin(run: Run, name: str, title: str) -> None:
+    """Start the one transaction in which every statistic sees the same rows.
+
+    Its first SELECT takes the snapshot, to which a table that is truncated later looks empty. So
+    the lock that keeps TRUNCATE out comes first.
+    """
+    run("BEGIN")
+    with suppress(DataError):
+        run(f"LOCK TABLE {name} IN ACCESS SHARE MODE")
+        return
+    # A materialized view or a foreign table, or we may read only some columns. Only SELECT locks
+    # those: one waits out any reload under way, and the next is checked against its snapshot.
+    run("ROLLBACK")
+    run(f"SELECT FROM {name} LIMIT 0")
+    run("BEGIN")
+    run(f"SELECT FROM {name} LIMIT 0")
+    if run(RELOADED):
+        raise DataError(f"PostgreSQL was reloading {title} just then. Run the command again.")
 
 
 def _schema(run: Run, relation: exp.Table) -> list[tuple[str, str]]:

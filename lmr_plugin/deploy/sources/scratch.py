@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from ...errors import DataError
+
 PREFIX = "lmr-scratch-"
 
 
@@ -25,6 +27,17 @@ def scratch_folder() -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix=PREFIX) as name, _held(Path(name)):
         Path(name, "locked").touch()
         yield Path(name)
+
+
+@contextmanager
+def writing_copy(title: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise DataError(
+            f"Cannot write a working copy of {title}: {error.strerror}. "
+            "Set TMPDIR to a folder with room."
+        ) from None
 
 
 @contextmanager

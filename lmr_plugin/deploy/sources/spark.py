@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import os
 import posixpath
 import uuid
 from collections.abc import Callable, Iterator, Sequence
@@ -18,6 +17,7 @@ from ...errors import DataError
 from ..statistics.query import Query
 from .base import Reader
 from .scratch import scratch_folder
+from .spark_files import read_files
 from .sql.dialects import SPARK, SPARK_KINDS
 from .sql.reader import SqlReader, SqlSource, driver
 from .sql.rows import column_names
@@ -26,13 +26,33 @@ from .sql.statement import Table
 
 T = TypeVar("T")
 
+# Whatever a cluster or the caller has set, our session reads our SQL and the files in one way.
+DEFAULTS = ("spark.sql.legacy.", "spark.sql.parser.", "spark.sql.ansi.")
 SETTINGS = {
-    "spark.sql.ansi.enabled": "true",
-    "spark.sql.session.timeZone": "UTC",
-    "spark.sql.variable.substitute": "false",  # or ${...} in a key would be replaced
-    "spark.sql.constraintPropagation.enabled": "false",
-    "spark.sql.files.ignoreCorruptFiles": "false",
-    "spark.sql.files.ignoreMissingFiles": "false",
+    "ansi.enabled": "true",
+    "caseSensitive": "false",
+    "groupByOrdinal": "true",
+    "orderByOrdinal": "true",
+    "variable.substitute": "false",  # or ${...} in a key would be replaced
+    "constraintPropagation.enabled": "false",
+    "decimalOperations.allowPrecisionLoss": "true",
+    "icu.caseMappings.enabled": "true",
+    "session.timeZone": "UTC",
+    "timestampType": "TIMESTAMP_LTZ",
+    "files.ignoreCorruptFiles": "false",
+    "files.ignoreMissingFiles": "false",
+    "sources.partitionColumnTypeInference.enabled": "false",
+    "optimizer.metadataOnly": "false",
+    "parquet.binaryAsString": "false",
+    "parquet.int96AsTimestamp": "true",
+    "parquet.int96TimestampConversion": "false",
+    "parquet.fieldId.read.enabled": "false",
+    "parquet.respectSummaryFiles": "false",
+    # These trust a file's least and greatest values, from which writers leave out NaN.
+    "parquet.filterPushdown": "false",
+    "parquet.aggregatePushdown": "false",
+    "orc.filterPushdown": "false",
+    "orc.aggregatePushdown": "false",
 }
 QUIET = ("SQLQueryContextLogger", "DataFrameQueryContextLogger")  # they print errors, cells and all
 
@@ -73,13 +93,14 @@ class SparkSource(SqlSource):
     @contextmanager
     def open(self, folder: Path, queries: Sequence[Query]) -> Iterator[Reader]:
         sessions = driver("pyspark.sql", "spark").SparkSession
-        title = self.path or f"table {self.table}"
+        title, names = self.path or f"table {self.table}", column_names(queries)
         with ExitStack() as stack:
             advice = "Check `master`, and that Java 17 or later is installed."
             spark = _guarded(lambda: self._start(sessions, stack), "start", advice)
-            advice = "Check `source`. `path` takes Parquet or ORC; other formats need a `table`."
-            frame = _guarded(lambda: self._load(spark, folder), f"open {title}", advice)
-            columns = typed_columns(frame.dtypes, SPARK_KINDS, column_names(queries), title)
+            advice = "Check `source`. `path` takes Parquet or ORC files of one schema; other "
+            advice += "formats need a `table`."
+            frame = _guarded(lambda: self._load(spark, folder, names), f"open {title}", advice)
+            columns = typed_columns(frame.dtypes, SPARK_KINDS, names, title)
             view = f"lmr_{uuid.uuid4().hex}"
             frame.createTempView(view)
 
@@ -110,22 +131,24 @@ class SparkSource(SqlSource):
             stack.callback(logger.setLevel, logger.level)
             logger.setLevel(logging.CRITICAL)
         spark = running.newSession()
+        for name in spark.conf.getAll:
+            if name.startswith(DEFAULTS) and spark.conf.isModifiable(name):
+                spark.conf.unset(name)
         for name, value in SETTINGS.items():
-            spark.conf.set(name, value)
+            spark.conf.set(f"spark.sql.{name}", value)
         return spark
 
-    def _load(self, spark: Any, folder: Path) -> Any:
-        if not self.path:
-            return spark.table(table_name(str(self.table)).sql("spark"))
-        path = self.path
-        if "://" not in path:
-            path = f"file://{(folder / os.path.expanduser(path)).absolute()}"
-        return spark.read.format(self.format).option("mergeSchema", "true").load(path)
+    def _load(self, spark: Any, folder: Path, names: Sequence[str]) -> Any:
+        if self.path:
+            return read_files(spark, self.path, self.format, folder, names)
+        return spark.table(table_name(str(self.table)).sql("spark"))
 
 
 def _guarded(work: Callable[[], T], doing: str, advice: str) -> T:
     try:
         return work()
+    except DataError:
+        raise
     except Exception as error:  # from Spark, Py4J or the socket between them, and may quote cells
         cause = getattr(error, "getCondition", lambda: None)() or type(error).__name__
     raise DataError(f"Spark could not {doing} ({cause}). {advice}")

@@ -1,16 +1,19 @@
-"""The lines of a text file, whatever its compression, encoding and line endings."""
+"""The text of a file, whatever its compression, encoding and line endings."""
 
 from __future__ import annotations
 
 import codecs
 import gzip
 import io
+import re
 import zlib
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from pathlib import Path
+from typing import TextIO
 
 from ....errors import DataError
 from ..limits import LINE_CHARACTERS
+from .formats import START, cannot_open, refuse_other_format
 
 MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -19,37 +22,51 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-NOT_TEXT = (b"PK\x03\x04", b"PAR1\x15", b"\xd0\xcf\x11\xe0", b"%PDF-", b"\x28\xb5\x2f\xfd")
+BLOCK_CHARACTERS = 2**18
+SURROGATE = re.compile("[\ud800-\udfff]")
 
 
-def text_lines(path: Path, encoding: str | None, title: str) -> Generator[str, None, None]:
-    """Each line, ending in a line feed. Bytes that are not UTF-8 come as lone surrogates."""
+def text_blocks(path: Path, encoding: str | None, title: str) -> Generator[str, None, None]:
+    """Whole lines, many at a time. Bytes that are not UTF-8 come as lone surrogates."""
     try:
         with path.open("rb") as raw:
             data = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
-            start = data.read(8)
+            start = data.read(START)
             data.seek(0)
-            if start.startswith(NOT_TEXT):
-                raise DataError(f"{title} is not a text file. Set `format`, or save it as CSV.")
+            refuse_other_format(start, "csv", title)
             encoding = encoding_of(start, encoding)
             errors = "surrogateescape" if encoding in ("utf-8", "utf-8-sig") else "strict"
             with io.TextIOWrapper(data, encoding, errors) as text:
-                for number, line in enumerate(iter(lambda: text.readline(LINE_CHARACTERS + 1), "")):
-                    if len(line) > LINE_CHARACTERS and not line.endswith("\n"):
-                        raise DataError(
-                            f"{title}, line {number + 1} is over {LINE_CHARACTERS:,} characters "
-                            "long, which is the limit. Export only the columns that are needed."
-                        )
-                    if line != "\x1a":  # the end-of-file mark of old Windows programs
-                        yield line.replace("\0", "")  # the padding of fixed-width exports
+                yield from _blocks(text, title)
         return
     except UnicodeError:
         problem = f"is not written in {encoding}. Set `encoding` under `source`"
     except (gzip.BadGzipFile, EOFError, zlib.error):
         problem = "is a damaged or incomplete gzip file. Copy it again"
     except OSError as error:
-        problem = f"cannot be read: {error.strerror}. Check `path` and the file's permissions"
+        raise cannot_open(title, error) from None
     raise DataError(f"{title} {problem}.")  # out here, so that the bytes are not in its context
+
+
+def lines_of(block: str) -> list[str]:
+    """Each line with its line feed. `str.splitlines` would also split at other characters."""
+    return io.StringIO(block).readlines()
+
+
+def _blocks(text: TextIO, title: str) -> Iterator[str]:
+    lines = 0
+    while block := text.read(BLOCK_CHARACTERS):
+        block += text.readline(LINE_CHARACTERS + 1)
+        if not block.endswith("\n"):
+            block = block.removesuffix("\x1a") + "\n"  # how old Windows programs end a file
+        lines += block.count("\n")
+        # A block is far shorter than the limit, so only its last line can be too long.
+        if len(block) - block.rfind("\n", 0, -1) - 2 > LINE_CHARACTERS:
+            raise DataError(
+                f"{title}, line {lines} is over {LINE_CHARACTERS:,} characters long, which is "
+                "the limit. Export only the columns that are needed."
+            )
+        yield block.replace("\0", "")  # the padding of fixed-width exports
 
 
 def encoding_of(start: bytes, stated: str | None = None) -> str:
@@ -59,3 +76,24 @@ def encoding_of(start: bytes, stated: str | None = None) -> str:
     if start[:1] == b"\0":
         return "utf-16-be"
     return "utf-16-le" if start[1:2] == b"\0" else "utf-8"
+
+
+def typed_text(value: object, mark: str) -> str:
+    """A typed cell as text. Numbers get the decimal `mark` that text is read with."""
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0").replace(".", mark)
+    return "" if value is None else str(value)
+
+
+def western(text: str) -> str:
+    """`text`, read as Windows-1252 if it holds bytes that were not valid UTF-8."""
+    if is_valid(text):
+        return text
+    try:
+        return text.encode(errors="surrogateescape").decode("cp1252", errors="replace")
+    except UnicodeError:
+        return "\ufffd"
+
+
+def is_valid(text: str) -> bool:
+    return text.isascii() or not SURROGATE.search(text)

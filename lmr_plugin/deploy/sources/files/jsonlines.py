@@ -5,14 +5,19 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
+from itertools import chain
 from typing import Any
 
 from ....errors import DataError
 from ..text import fold
-from .staging import Record, Wanted, western
+from .decoding import lines_of, western
+from .layout import Broken, Record
+from .wanted import Wanted
+
+ODD = Broken("the line is not a JSON object with one plain value for each column.")
 
 
-def read_json_lines(text: Iterable[str], wanted: Wanted, title: str, mark: str) -> Iterator[Record]:
+def read_json_lines(blocks: Iterable[str], wanted: Wanted, mark: str) -> Iterator[Record]:
     """Numbers keep their digits, written with the decimal `mark` that text is read with."""
     decode = json.JSONDecoder(
         object_pairs_hook=tuple,
@@ -20,7 +25,8 @@ def read_json_lines(text: Iterable[str], wanted: Wanted, title: str, mark: str) 
         parse_float=lambda digits: digits.replace(".", mark),
         parse_constant=str,
     ).decode
-    unseen = set(wanted.names)
+    unseen = set(wanted.absent_from([]))
+    given = [wanted.folders.get(name) for name in wanted.names]
 
     @lru_cache(maxsize=1024)
     def places(fields: tuple[str, ...]) -> list[list[int]]:
@@ -28,7 +34,7 @@ def read_json_lines(text: Iterable[str], wanted: Wanted, title: str, mark: str) 
         unseen.difference_update(wanted.found_in(fields))
         return [[i for i, n in enumerate(names) if n == fold(name)] for name in wanted.names]
 
-    for line, written in enumerate(text, 1):
+    for line, written in enumerate(chain.from_iterable(map(lines_of, blocks)), 1):
         if not written.strip():
             continue
         try:
@@ -36,16 +42,16 @@ def read_json_lines(text: Iterable[str], wanted: Wanted, title: str, mark: str) 
         except (ValueError, RecursionError):
             pairs = None
         if not isinstance(pairs, tuple):
-            yield line, None
+            yield line, ODD
             continue
         found = places(tuple(field for field, _ in pairs))
-        values: list[Any] = [pairs[at[0]][1] if at else None for at in found]
+        values: list[Any] = [pairs[at[0]][1] if at else given[i] for i, at in enumerate(found)]
         if any(len(at) > 1 for at in found) or any(isinstance(v, tuple | list) for v in values):
-            yield line, None
+            yield line, ODD
         else:
             yield line, ["" if value is None else str(value) for value in values]
     if unseen:
         raise DataError(
-            f"{title}: no line is a JSON object with the field {min(unseen)!r}. "
+            f"{wanted.title}: no line is a JSON object with the field {min(unseen)!r}. "
             "Check its name in the configuration, and that each object is on a line of its own."
         )

@@ -1,151 +1,175 @@
-"""Copying the columns we need from files as people save them into one clean file.
+"""Loading the columns we need, from files as people save them, into one table of the engine.
 
-Text files and workbooks all pass through here, so there is one reading of headers, empty rows and
-encodings, and every row keeps the number of its line.
+Every format but Parquet passes through here. Rows are loaded in order, so that a row's id in the
+table leads back to its file and line.
 """
 
 from __future__ import annotations
 
 import csv
+import io
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from operator import itemgetter
-from typing import TextIO
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import BinaryIO
+
+from sqlglot import exp
 
 from ....errors import DataError
-from ...statistics.columns import Values
-from ...statistics.query import Query
-from ..limits import HEADER_LINES
-from ..sql.rows import column_names
-from ..text import fold, positions
+from ..limits import LINE_CHARACTERS
+from ..sql.reader import Run
+from ..sql.statement import Kind, Table
+from ..text import fold
+from .decoding import is_valid, western
+from .delimited.plain import Plain
+from .engine import LINES_IN_FILE, path_literal, text_literal
+from .layout import Broken, Edges, Record
+from .wanted import Wanted
 
-Line = tuple[int, list[str]]
-"""A line's number, and its cells."""
-Record = tuple[int, Sequence[str] | None]
-"""A line's number, and the wanted cells; None if the row as a whole is unreadable."""
-
-LINES_IN_FILE = 2**40
-
-
-@dataclass(frozen=True)
-class Wanted:
-    """What the queries want of a file, and what the configuration says of its header."""
-
-    queries: Sequence[Query]
-    header: Sequence[str] | None
-    header_line: int | None
-
-    @cached_property
-    def names(self) -> list[str]:
-        return column_names(self.queries)
-
-    @cached_property
-    def keys(self) -> set[str]:
-        listed = {key for query in self.queries for key in query.by if isinstance(key, Values)}
-        return {fold(text) for key in listed for text in key.keys}
-
-    def found_in(self, cells: Iterable[str]) -> list[str]:
-        present = {fold(western(cell)) for cell in cells}
-        return [name for name in self.names if fold(name) in present]
+BATCH_BYTES = 64 * 2**20
+NOT_TEXT = Broken("a cell is not valid text in the stated `encoding`.")
+STRICTLY = (
+    "auto_detect = false, header = false, strict_mode = true, hive_partitioning = false, "
+    f"compression = 'none', new_line = '\\n', max_line_size = {8 * LINE_CHARACTERS}, "
+    f"buffer_size = {16 * LINE_CHARACTERS}"
+)
 
 
-def western(text: str) -> str:
-    """`text`, read as Windows-1252 if it holds bytes that were not valid UTF-8."""
-    if _valid(text):
-        return text
-    try:
-        return text.encode(errors="surrogateescape").decode("cp1252", errors="replace")
-    except UnicodeError:
-        return "\ufffd"
+@contextmanager
+def staging(run: Run, scratch: Path, names: Sequence[str], *, guess: bool) -> Iterator[Staging]:
+    """Bytes that are not UTF-8 break their row, unless we may `guess` at a code page."""
+    cells = "".join(f", t{i} TEXT" for i in range(len(names)))
+    run(f"CREATE TABLE staged (line BIGINT, unreadable BOOLEAN{cells})")
+    run("SET preserve_insertion_order = true")
+    path = scratch / "batch.csv"
+    path.touch(0o600)
+    with path.open("wb") as batch:
+        staged = Staging(run, batch, names, guess)
+        yield staged
+        staged.flush()
+    path.unlink()
+    run("SET preserve_insertion_order = false")
 
 
-def find_header(lines: Iterable[Line], wanted: Wanted, title: str) -> Line:
-    """The first line that names every wanted column. `lines` is read up to there."""
-    if wanted.header:
-        if wanted.header_line:
-            next((line for line, _ in lines if line >= wanted.header_line), None)
-        return wanted.header_line or 0, list(wanted.header)
-    best: list[str] = []
-    empty = True
-    for line, cells in lines:
-        if line > (wanted.header_line or HEADER_LINES):
-            break
-        if line >= (wanted.header_line or 0) and "".join(cells).strip():
-            empty = False
-            found = wanted.found_in(cells)
-            if found == wanted.names:
-                return line, [western(cell) for cell in cells]
-            best = max(best, found, key=len)
-    if empty:
-        raise DataError(
-            f"{title} is empty where its header should be. Check `path` and `header_line`."
-        )
-    # What looks like a header may be a person's row, so none of it is quoted.
-    absent = ", ".join(repr(name) for name in wanted.names if name not in best)
-    raise DataError(
-        f"{title} has no column {absent}. Check the name in the configuration. If the file has no "
-        "header, list its columns as `header` under `source`; an unusual `separator` or "
-        "`encoding` goes there too."
-    )
+class Staging:
+    """Rows wait in a batch: a CSV file either of our records, or of plain blocks as they came.
 
-
-def records(
-    lines: Iterable[Line], header: list[str], wanted: Wanted, title: str, *, ragged: bool = False
-) -> Iterator[Record]:
-    """The wanted cells of each row under `header`. Rows may end early only if `ragged`."""
-    places = positions(header, wanted.names, title) if wanted.names else []
-    pick = itemgetter(*places, 0, 0)  # the spare cells make it return a tuple for any number
-    named = [i for i, name in enumerate(header) if name.strip()] or [0]
-    least, count = named[-1] + 1, len(places)
-    # A lone name may be a title that was padded with separators, so nothing may lie beyond it.
-    width = len(header) if len(named) > 1 else least
-    names = [fold(name) for name in header[:least]]
-    firsts = {header[0], names[0], header[0].upper(), header[0].title(), "\ufeff" + header[0]}
-    for line, cells in lines:
-        if not cells or (not cells[0].strip() and not "".join(cells).strip()):
-            continue
-        if cells[0] in firsts and least > 1 and [fold(cell) for cell in cells[:least]] == names:
-            continue  # the header again, as in files that were joined
-        if len(cells) != width:
-            if (len(cells) < least and not ragged) or "".join(cells[width:]).strip():
-                yield line, None
-                continue
-            cells += [""] * (width - len(cells))
-        yield line, pick(cells)[:count]
-
-
-def copy(
-    rows: Iterable[Record], to: TextIO, wanted: Wanted, file: int, title: str, *, guess: bool
-) -> None:
-    """Write each record's place, whether it is broken, and its cells.
-
-    Bytes that are not UTF-8 break their row, unless we may `guess` that they are in a code page.
+    The rows of a plain batch all get the `line` of its first.
     """
-    write = csv.writer(to).writerow
-    start, nothing = file * LINES_IN_FILE, [""] * len(wanted.names)
-    for line, cells in rows:
-        if cells is None:
-            write((start + line, 1, *nothing))
-            continue
-        try:
-            write((start + line, 0, *cells))
-        except UnicodeEncodeError:
-            pass
-        else:
-            continue
-        if not guess:
-            write((start + line, 1, *nothing))
-            continue
-        # The code page is unknown, but a declared key that comes out right confirms a guess.
-        for name, cell in zip(wanted.names, cells, strict=True):
-            if not _valid(cell) and fold(western(cell)) not in wanted.keys:
+
+    def __init__(self, run: Run, batch: BinaryIO, names: Sequence[str], guess: bool) -> None:
+        self._run, self._batch, self._names, self._guess = run, batch, names, guess
+        self._text = io.TextIOWrapper(batch, "utf-8", newline="")
+        self._write = csv.writer(self._text, lineterminator="\n", quoting=csv.QUOTE_ALL).writerow
+        self._plain: Plain | None = None
+        self._rows = 0
+        self._files: list[tuple[str, Edges]] = []
+        self._broken: Broken | None = None
+
+    def add(self, rows: Iterable[Record | Plain], wanted: Wanted) -> None:
+        """Add one file."""
+        start, edges = len(self._files) * LINES_IN_FILE, Edges()
+        self._files.append((wanted.title, edges))
+        for row in rows:
+            if isinstance(row, Plain):
+                edges.see(row.line, row.rows)
+                self._add_plain(row)
+            else:
+                edges.see(row[0])
+                if self._plain:
+                    self.flush()
+                self._add_record(start, *row, wanted)
+        if self._plain:
+            self.flush()
+
+    def flush(self) -> None:
+        self._text.flush()
+        if self._rows:
+            path = path_literal(Path(self._batch.name))
+            select = self._select_plain(path, self._plain) if self._plain else self._select(path)
+            ((loaded,),) = self._run(f"INSERT INTO staged {select}")
+            if loaded != self._rows:
                 raise DataError(
-                    f"{title}, line {line}: a cell of column {name!r} is not UTF-8. Set `encoding` "
-                    "under `source`, for example to cp1252 for Western European Windows."
+                    f"DuckDB found {loaded:,} of {self._rows:,} rows in a working copy."
                 )
-        write((start + line, 0, *map(western, cells)))
+        self._text.seek(0)
+        self._text.truncate()
+        self._plain, self._rows = None, 0
+
+    def table(self, title: str, word: str, *, advise: bool) -> Table:
+        """Messages count in the `word` line or row, and may `advise` on labels and footers."""
+        columns: dict[str, tuple[str, Kind]] = {
+            name: (f"t{i}", "text") for i, name in enumerate(self._names)
+        }
+
+        @cache
+        def find(place: int) -> tuple[str, Edges, int]:
+            ((line,),) = self._run(
+                f"SELECT MIN(line) + COUNT(*) - 1 FROM staged WHERE rowid <= {place} "
+                f"AND line = (SELECT line FROM staged WHERE rowid = {place})"
+            )
+            return *self._files[line // LINES_IN_FILE], line % LINES_IN_FILE
+
+        return Table(
+            exp.table_("staged"),
+            columns,
+            title,
+            "rowid",
+            locate=lambda place: f"{find(place)[0]}, {word} {find(place)[2]}",
+            broken=("unreadable", self._broken.reason) if self._broken else None,
+            advise=(lambda place: find(place)[1].advice(find(place)[2])) if advise else None,
+        )
+
+    def _add_plain(self, block: Plain) -> None:
+        if not self._plain or self._batch.tell() > BATCH_BYTES:
+            self.flush()
+            self._plain = block
+        self._batch.write(block.data)
+        self._rows += block.rows
+
+    def _add_record(
+        self, start: int, line: int, cells: Sequence[str] | Broken, wanted: Wanted
+    ) -> None:
+        if not isinstance(cells, Broken) and not is_valid("".join(cells)):
+            cells = _guessed(cells, line, wanted) if self._guess else NOT_TEXT
+        if isinstance(cells, Broken):
+            self._broken = self._broken or cells  # only the first is ever reported
+            self._write((start + line, 1, *[""] * len(self._names)))
+        else:
+            self._write((start + line, 0, *cells))
+        self._rows += 1
+
+    def _select(self, path: str) -> str:
+        # A cell may hold line breaks, which could mislead a reader that starts in mid-file.
+        form = "delim = ',', quote = '\"', escape = '\"', parallel = false"
+        return f"FROM {_read_csv(path, len(self._names) + 2, form)}"
+
+    def _select_plain(self, path: str, first: Plain) -> str:
+        header, quote = first.grammar.header, '"' * first.grammar.quoted
+        form = f"delim = '{first.grammar.separator}', quote = '{quote}', escape = '{quote}'"
+        cells = [
+            f"c{header.places[name]}"
+            if name in header.places
+            else f"NULLIF({text_literal(header.wanted.folders[name])}, '')"
+            for name in self._names
+        ]
+        line = (len(self._files) - 1) * LINES_IN_FILE + first.line
+        rows = _read_csv(path, header.width, form)
+        return f"SELECT {', '.join([str(line), 'FALSE', *cells])} FROM {rows}"
 
 
-def _valid(text: str) -> bool:
-    return text.isascii() or not any("\ud800" <= letter <= "\udfff" for letter in text)
+def _read_csv(path: str, width: int, form: str) -> str:
+    columns = ", ".join(f"c{i}: 'TEXT'" for i in range(width))
+    return f"read_csv({path}, {STRICTLY}, {form}, columns = {{{columns}}})"
+
+
+def _guessed(cells: Sequence[str], line: int, wanted: Wanted) -> list[str]:
+    """The code page is unknown, but a declared key that comes out right confirms a guess."""
+    for name, cell in zip(wanted.names, cells, strict=True):
+        if not is_valid(cell) and fold(western(cell)) not in wanted.codes:
+            raise DataError(
+                f"{wanted.title}, line {line}: a cell of column {name!r} is not UTF-8. Set "
+                "`encoding` under `source`, for example to cp1252 for Western European Windows."
+            )
+    return [western(cell) for cell in cells]

@@ -52,6 +52,8 @@ class Table:
     locate: Callable[[int], str] | None = None
     broken: tuple[str, str] | None = None
     """SQL for whether a row as a whole is unreadable, and what to say if it is."""
+    advise: Callable[[int], str] | None = None
+    """A further sentence for a fault at this place (it starts with a space), or ''."""
 
 
 class Statement:

@@ -9,12 +9,12 @@ import sys
 import unicodedata
 from decimal import Decimal
 
-import openpyxl
 import pytest
-from support.sources import BY_REGION, COST, YEAR, ask, assert_silent_about, write_parquet
+from support.sources import BY_REGION, COST, YEAR, ask, assert_silent_about, workbook, write_parquet
 
 from lmr_plugin.deploy.sources.duckdb import FileSource
-from lmr_plugin.deploy.statistics.columns import Bounds, Private, Values
+from lmr_plugin.deploy.statistics.columns import Bounds, Column, Private, Values
+from lmr_plugin.deploy.statistics.conditions import Condition
 from lmr_plugin.deploy.statistics.query import Query, Unit
 from lmr_plugin.errors import DataError
 
@@ -86,16 +86,6 @@ def test_an_option_settles_what_the_file_does_not_say(read, content, options):
     assert read(content, QUERY, **options) == EXPECTED
 
 
-def workbook(**sheets):
-    book, content = openpyxl.Workbook(), io.BytesIO()
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(content)
-    return content.getvalue()
-
-
 def test_other_formats_read_as_the_clean_file(read, tmp_path):
     typed = [
         [int(n), town, dt.date.fromisoformat(d), float(c) if c else None] for n, town, d, c in ROWS
@@ -108,14 +98,6 @@ def test_other_formats_read_as_the_clean_file(read, tmp_path):
     assert ask(FileSource(path="[x].parquet"), tmp_path, QUERY) == EXPECTED
 
 
-def test_a_sheet_must_be_named_if_several_have_the_columns(read):
-    assert read(workbook(notes=[["x"]], Visits=[HEADER, *ROWS]), QUERY, "data.xlsx") == EXPECTED
-    content = workbook(earlier=[HEADER, ROWS[0]], Visits=[HEADER, *ROWS])
-    with pytest.raises(DataError, match="`sheet`"):
-        read(content, QUERY, "data.xlsx")
-    assert read(content, QUERY, "data.xlsx", sheet="visits") == EXPECTED
-
-
 def test_a_glob_reads_each_file_once_in_its_own_form(tmp_path):
     (tmp_path / "a.csv").write_bytes(table([HEADER, *ROWS[:2]]).encode("utf-16"))
     (tmp_path / "b.csv").write_text(table([r[::-1] for r in (HEADER, *ROWS[2:])]), "utf-8")
@@ -123,11 +105,6 @@ def test_a_glob_reads_each_file_once_in_its_own_form(tmp_path):
     assert ask(FileSource(path="*.csv"), tmp_path, QUERY) == EXPECTED
     with pytest.raises(DataError, match="No file matches"):
         ask(FileSource(path="*.tsv"), tmp_path, QUERY)
-
-
-def test_a_header_that_names_a_column_twice_is_refused(read):
-    with pytest.raises(DataError, match="2 columns named 'age'"):
-        read("region,age,AGE\na,1,2\n", BY_REGION)
 
 
 @pytest.mark.parametrize(
@@ -155,6 +132,8 @@ def test_an_odd_row_stops_at_its_line_or_is_skipped_alone(read, name, good, odd,
     [
         ('k,n\n"secret,1\nb,2\n', "a.csv", "line 2: a quotation mark is not closed"),
         ('k,n\n"secret,1\nb",2\n', "a.csv", "line 2: a quoted cell runs over"),
+        ('k,n,m\n"secret,1,1\nb,2,2\nc,3",3\n', "a.csv", "line 2: a quoted cell runs over"),
+        ('k\n"secret\nb\nc"\n', "a.csv", "line 2: a quoted cell runs over"),
         ("k\nsecret Łódź\n".encode("cp1250"), "a.csv", "line 2: .* Set `encoding`"),
         ("k;n\n" + "secret" * 200_000, "a.csv", "line 2 is over 1,000,000 characters"),
         (gzip.compress(b"k\n" + b"secret\n" * 999)[:-9], "a.csv.gz", "incomplete gzip"),
@@ -174,21 +153,28 @@ def test_what_could_misread_other_rows_always_stops(read, content, name, cause):
     assert_silent_about(caught.value, "secret")
 
 
-def test_parquet_files_must_agree_and_name_the_row_at_fault(tmp_path):
-    query, source = Query("sum", of=COST), FileSource(path="*.parquet")
-    write_parquet(tmp_path / "a.parquet", {"cost": ["1"]})
-    write_parquet(tmp_path / "b.parquet", {"cost": ["1", "x"]})
-    with pytest.raises(DataError, match=r"b\.parquet, row 2"):
-        ask(source, tmp_path, query)
-    write_parquet(tmp_path / "b.parquet", {"cost": ("INT", ["1"])})
-    with pytest.raises(DataError, match="same schema"):
-        ask(source, tmp_path, query)
+@pytest.mark.parametrize(
+    ("module", "name", "extra"), [("openpyxl", "a.xlsx", "xlsx"), ("pyreadstat", "a.dta", "survey")]
+)
+def test_a_missing_extra_is_named(read, monkeypatch, module, name, extra):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(DataError, match=f"the extra `{extra}`"):
+        read("", BY_REGION, name)
 
 
-def test_a_missing_extra_is_named(read, monkeypatch):
-    monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(DataError, match="the extra `xlsx`"):
-        read("", BY_REGION, "data.xlsx")
+def test_a_first_row_does_not_choose_the_separator_of_the_others(read):
+    options = {"header": ["region", "cost"], "on_invalid": "skip"}
+    with pytest.raises(DataError, match="line 2: .* `separator`"):
+        read("b;1\na,1\na,2\n", BY_REGION, **options)
+    assert read("b;1\na,1\na,2\n", BY_REGION, separator=",", **options) == {"a": 2}
+
+
+def test_a_code_page_is_confirmed_by_any_code_in_the_configuration(read):
+    town = Column("town")
+    query = Query("count", where=(Condition(town, excluded=("Zürich",)),))
+    assert read("town\nZürich\nBern\n".encode("cp1252"), query) == {(): 1}
+    query = Query("count", (Values("town", ("ch",), False, recode=(("Zürich", "ch"),)),))
+    assert read("town\nZürich\nch\n".encode("cp1252"), query) == {"ch": 2}
 
 
 def test_nothing_is_downloaded():

@@ -1,0 +1,58 @@
+"""What the queries want of a file."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from ...statistics.query import Query
+from ..sql.rows import column_names
+from ..text import fold, positions
+from .decoding import western
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What the queries want of one file, and what the configuration says of its layout."""
+
+    names: Sequence[str]
+    codes: frozenset[str]
+    """Every text that the configuration compares cells with, folded."""
+    amounts: frozenset[str] = frozenset()
+    """The names that are read only to be summed or averaged."""
+    percents: frozenset[str] = frozenset()
+    """The names that are declared with `percent`."""
+    header: Sequence[str] | None = None
+    header_line: int | None = None
+    label_lines: int = 0
+    footer_lines: int = 0
+    title: str = ""
+    folders: Mapping[str, str] = field(default_factory=dict)
+    """The values that the file's folders give. They stand in for columns that it lacks."""
+
+    @classmethod
+    def by(cls, queries: Sequence[Query]) -> Wanted:
+        conditions = [condition for query in queries for condition in query.where]
+        used = [column for q in queries for column in (*q.by, q.of, q.weight, q.having) if column]
+        columns = [*used, *(condition.column for condition in conditions)]
+        codes = [text for column in used for text in column.texts]
+        codes += [text for condition in conditions for text in condition.texts]
+        names = column_names(queries)
+        not_summed = column_names([replace(query, of=None) for query in queries])
+        percents = frozenset(column.stored for column in columns if column.percent)
+        amounts = frozenset(names) - frozenset(not_summed)
+        return cls(names, frozenset(map(fold, codes)), amounts, percents)
+
+    def found_in(self, cells: Iterable[str]) -> list[str]:
+        present = {fold(western(cell)) for cell in cells}
+        return [name for name in self.names if fold(name) in present]
+
+    def absent_from(self, cells: Iterable[str]) -> list[str]:
+        found = self.found_in(cells)
+        return [name for name in self.names if name not in found and name not in self.folders]
+
+    def places_in(self, header: Sequence[str]) -> dict[str, int]:
+        """Where the file's own columns are. Errors quote `header`, so it must not be data."""
+        found = self.found_in(header)
+        own = [name for name in self.names if name in found or name not in self.folders]
+        return dict(zip(own, positions(header, own, self.title), strict=True))

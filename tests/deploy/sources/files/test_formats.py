@@ -1,0 +1,172 @@
+"""Zip archives, the files of statistics packages, and formats that we cannot read."""
+
+import bz2
+import dataclasses
+import datetime as dt
+import gzip
+import io
+import lzma
+import pickle
+import struct
+import tarfile
+import zipfile
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+import pyreadstat
+import pytest
+from support.sources import (
+    BY_REGION,
+    COST,
+    REGION,
+    YEAR,
+    ask,
+    assert_silent_about,
+    parquet,
+    workbook,
+    zipped,
+)
+
+from lmr_plugin.deploy.sources.duckdb import FileSource
+from lmr_plugin.deploy.sources.files import survey
+from lmr_plugin.deploy.statistics.columns import Private, Values
+from lmr_plugin.deploy.statistics.query import Query
+from lmr_plugin.errors import DataError
+
+CSV = "region\na\nb\n"
+
+
+def stata(frame, **options):
+    content = io.BytesIO()
+    pd.DataFrame(frame).to_stata(content, write_index=False, **options)
+    return content.getvalue()
+
+
+TABLES = {
+    "rows.csv": CSV,
+    "../../rows.txt": CSV.encode("utf-16"),
+    "in/rows.jsonl": '{"region": "a"}\n{"region": "b"}',
+    "rows.parquet": parquet(region=["a", "b"]),
+    "rows.xlsx": workbook(a=[["region"], ["a"], ["b"]]),
+    "rows.dta": stata({"region": ["a", "b"]}),
+}
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_a_zip_is_read_as_the_one_table_in_it(read, tmp_path, name):
+    others = dict.fromkeys(["in/", "README.txt", "codes.pdf", "__MACOSX/rows.csv", ".DS_Store"], "")
+    assert read(zipped({**others, name: TABLES[name]}), BY_REGION, "a.ZIP") == {"a": 1, "b": 1}
+    assert [path.name for path in tmp_path.iterdir()] == ["a.ZIP"]
+
+
+def stating(size, packed=None):
+    """A small zip whose directory states other sizes."""
+    content = bytearray(zipped({"a.csv": "region\n" + "secret\n" * 99}))
+    entry = content.index(b"PK\x01\x02")
+    struct.pack_into("<I", content, entry + 24, size)
+    if packed:
+        struct.pack_into("<I", content, entry + 20, packed)
+    return bytes(content)
+
+
+def tar():
+    content = io.BytesIO()
+    with tarfile.open(fileobj=content, mode="w:gz") as archive:
+        archive.addfile(tarfile.TarInfo("a.csv"))
+    return content.getvalue()
+
+
+REFUSED = [
+    ("a.zip", zipped({"a.csv": CSV, "b.txt": CSV}), "2 files that may be tables"),
+    ("a.zip", zipped({"notes.pdf": ""}), "no table"),
+    ("a.zip", zipped({"a.zip": zipped({"a.csv": CSV})}), "a zip archive"),
+    ("a.zip", zipped({"a.csv": CSV}, zipfile.ZIP_BZIP2), "another method"),
+    ("a.zip", zipped({"a.csv": CSV})[:-30], "damaged or incomplete"),
+    ("a.zip", stating(20), "damaged or incomplete"),
+    ("a.zip", stating(2**27), "expands to 128 MiB. The limit"),
+    ("a.xlsx", stating(2**27), "expands to 128 MiB. The limit"),
+    ("a.csv", zipped({"a.csv": CSV}), "ends in .zip"),
+    ("a.csv", TABLES["rows.dta"], "a Stata file. Set `format: stata`"),
+    ("a.xlsx", TABLES["rows.parquet"], "a Parquet file. Set `format: parquet`"),
+    ("a.dta.gz", gzip.compress(TABLES["rows.dta"]), "gzip. Unpack it"),
+    ("a.dta", stata({"region": ["secret"] * 99})[:-50], "as a file of Stata"),
+    ("a.sav", "region\nsecret\n", "as a file of SPSS"),
+    ("a.sas7bdat", "region\nsecret\n", "as a file of SAS"),
+    ("a.xls", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "old Excel workbook"),
+    ("a.xls", "<html><table><tr><td>region", "XML or HTML"),
+    ("a.ods", zipped({"mimetype": "application/vnd.oasis.opendocument"}, 0), "OpenDocument"),
+    ("a.rds", gzip.compress(b"X\n\0\0\0\3"), "an R data file"),
+    ("a.feather", b"ARROW1\0\0", "Arrow"),
+    ("a.db", b"SQLite format 3\0", "SQLite"),
+    ("a.pkl", pickle.dumps(["secret"]), "pickle"),
+    ("a.csv.bz2", bz2.compress(CSV.encode()), "bzip2"),
+    ("a.csv.xz", lzma.compress(CSV.encode()), "xz"),
+    ("a.tar.gz", tar(), "a tar archive"),
+]
+
+
+@pytest.mark.parametrize(("name", "content", "cause"), REFUSED, ids=[case[2] for case in REFUSED])
+def test_what_cannot_be_read_is_named(read, name, content, cause):
+    with pytest.raises(DataError, match=cause) as caught:
+        read(content, BY_REGION, name)
+    assert_silent_about(caught.value, "secret")
+
+
+def test_no_zip_expands_past_the_largest_size(read, monkeypatch):
+    monkeypatch.setattr("lmr_plugin.deploy.sources.files.archive.UNZIPPED_BYTES", len(CSV) - 1)
+    with pytest.raises(DataError, match="The limit is"):
+        read(zipped({"a.csv": CSV}, zipfile.ZIP_STORED), BY_REGION, "a.zip")
+
+
+@pytest.mark.parametrize("first", ["ORCID", "PAR1", "h", "X", "<id>", "BZh9"])
+def test_text_is_read_whatever_it_is_called_and_starts_with(read, first):
+    for encoding in "utf-8", "utf-16-le":
+        assert read(f"{first}\tregion\n1\ta\n".encode(encoding), BY_REGION, "a.xls") == {"a": 1}
+
+
+@pytest.mark.parametrize(
+    ("name", "write"),
+    [
+        ("a.dta", pyreadstat.write_dta),
+        ("a.sav", pyreadstat.write_sav),
+        ("a.zsav", lambda frame, path: pyreadstat.write_sav(frame, path, compress=True)),
+        ("a.por", pyreadstat.write_por),
+        ("a.xpt", pyreadstat.write_xport),
+    ],
+)
+def test_a_statistics_package_reads_as_any_table(tmp_path, monkeypatch, name, write):
+    monkeypatch.setattr(survey, "CELLS_AT_ONCE", 6)  # two rows at a time
+    frame = {
+        "region": list("aabb"),
+        "cost": [1.125, np.nan, 2, 3],
+        "day": [dt.date(2026, 3, 4)] * 4,
+    }
+    write(pd.DataFrame(frame), str(tmp_path / name))
+    expected = {("a", "2026-03-04"): (1, Decimal("1.125")), ("b", "2026-03-04"): (2, 5)}
+    for decimal in None, ",":
+        source = FileSource(path=name, decimal=decimal)
+        assert ask(source, tmp_path, Query("sum", (REGION, YEAR), COST)) == expected
+    assert ask(source, tmp_path, Query("count")) == {(): 4}
+    with pytest.raises(DataError, match=f"{name}, row 1: .* not a date"):
+        ask(source, tmp_path, Query("count", (dataclasses.replace(YEAR, name="region"),)))
+
+
+def test_codes_are_the_values_and_the_files_missing_codes_are_missing(tmp_path):
+    labels = {"variable_value_labels": {"cost": {1: "little", 9: "refused"}}}
+    missing = {"missing_ranges": {"cost": [{"lo": 8, "hi": 9}]}}
+    pyreadstat.write_sav(
+        pd.DataFrame({"cost": [1, 2, 9]}), str(tmp_path / "a.sav"), **labels, **missing
+    )
+    frame, missing = pd.DataFrame({"cost": [1, 2, "a"]}), {"missing_user_values": {"cost": ["a"]}}
+    pyreadstat.write_dta(frame, str(tmp_path / "a.dta"), **labels, **missing)
+    for name in "a.sav", "a.dta":
+        assert ask(FileSource(path=name), tmp_path, Query("count", (Private("cost"),))) == {
+            "1": 1,
+            "2": 1,
+        }
+
+
+def test_a_stata_float_is_the_number_that_was_typed(read):
+    query = Query("count", (Values("dose", ("0.1",), numeric=True),))
+    assert read(stata({"dose": np.float32([0.1])}), query, "a.dta") == {"0.1": 1}

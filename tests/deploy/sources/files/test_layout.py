@@ -1,0 +1,93 @@
+"""Columns that nothing uses, rows of labels, and footers."""
+
+import pytest
+from support.sources import BY_REGION, COST, assert_silent_about, parquet, workbook
+
+from lmr_plugin.deploy.statistics.columns import Values
+from lmr_plugin.deploy.statistics.query import Query
+from lmr_plugin.errors import DataError
+
+SPEND = Query("sum", of=COST)
+HEADER, ROWS = ["region", "cost"], [["a", "1"], ["b", "2"], ["a", "3"]]
+
+
+@pytest.fixture(params=["csv", "xlsx"])
+def sheet(request, read):
+    """Answer a query on rows of cells, saved in a format that people lay out by hand."""
+
+    def answer(rows, query, **options):
+        text = "".join(",".join(row) + "\n" for row in rows)
+        content = text if request.param == "csv" else workbook(a=rows)
+        return read(content, query, f"data.{request.param}", **options)
+
+    return answer
+
+
+def test_a_column_may_be_named_twice_unless_it_is_used(sheet):
+    rows = [["cost", "region", "COST"], ["1", "a", "2"]]
+    assert sheet(rows, BY_REGION) == {"a": 1}
+    with pytest.raises(DataError, match="2 columns named 'cost'"):
+        sheet(rows, SPEND)
+
+
+def test_a_row_may_leave_off_cells_that_nothing_uses(read):
+    content = "region,cost,note\na,1,x\nb,2\nb\n"
+    assert read(content, BY_REGION) == {"a": 1, "b": 2}
+    with pytest.raises(DataError, match="line 4: the row ends before column 'cost'"):
+        read(content, SPEND)
+
+
+@pytest.mark.parametrize("note", ["Secret figures", "Source: secret office, 2026", "secret;1;x"])
+def test_a_note_is_not_counted_as_a_short_row(read, note):
+    content = f"region,cost,note\na,1,x\n{note}\n"
+    with pytest.raises(DataError, match="line 3: .* a note") as caught:
+        read(content, Query("count"))
+    assert_silent_about(caught.value, "secret")
+    assert read(content, Query("count"), on_invalid="skip") == {(): 1}
+
+
+def test_a_declared_key_is_no_note(read):
+    query = Query("count", (Values("town", ("Le Mans",), numeric=False),))
+    assert read("town,note\nLe Mans\n", query) == {"Le Mans": 1}
+
+
+@pytest.mark.parametrize(
+    ("footer", "lines"),
+    [
+        ([["Total", "6"]], 1),
+        ([[], ['Source: "an office', "x"], [], ["", ""]], 1),
+        ([["Total", "6"], [], ["Note", "x"]], 3),
+    ],
+)
+def test_a_footer_is_counted_back_from_the_last_line_with_text(sheet, footer, lines):
+    assert sheet([HEADER, *ROWS, *footer], SPEND, footer_lines=lines) == {(): (3, 6)}
+
+
+def test_labels_are_counted_from_the_first_row_with_text(sheet):
+    rows = [["Title"], HEADER, [], ["Region", "Cost a week"], ["", "10"], *ROWS]
+    assert sheet(rows, SPEND, label_lines=2) == {(): (3, 6)}
+
+
+def test_a_label_may_hold_a_line_break(read):
+    assert read('region,cost\n"Where do\nyou live?",Cost\na,1\n', SPEND, label_lines=1) == {
+        (): (1, 1)
+    }
+
+
+@pytest.mark.parametrize(("at", "options"), [(0, {"label"}), (40, set()), (80, {"footer"})])
+def test_a_fault_at_either_end_suggests_the_option(sheet, at, options):
+    rows = [["a", "1"]] * 80
+    with pytest.raises(DataError, match=f"line {at + 2}:") as caught:
+        sheet([HEADER, *rows[:at], ["Region", "secret"], *rows[at:]], SPEND)
+    assert {end for end in ("label", "footer") if f"`{end}_lines`" in str(caught.value)} == options
+    assert_silent_about(caught.value, "secret")
+
+
+def test_a_footer_longer_than_the_table_leaves_no_row(sheet):
+    with pytest.raises(DataError, match="`footer_lines`|has no rows"):
+        sheet([HEADER, *ROWS], SPEND, footer_lines=9)
+
+
+def test_other_formats_refuse_these_options(read):
+    with pytest.raises(DataError, match="are for csv and xlsx"):
+        read(parquet(cost=[1]), SPEND, "data.parquet", footer_lines=1)

@@ -1,0 +1,59 @@
+"""Parquet files, each read as it would be alone."""
+
+import datetime as dt
+from decimal import Decimal
+
+import pyarrow as pa
+import pytest
+from support.sources import BY_REGION, COST, YEAR, ask, parquet, write_files
+
+from lmr_plugin.deploy.sources.duckdb import FileSource
+from lmr_plugin.deploy.statistics.query import Query
+from lmr_plugin.errors import DataError
+
+SPEND = Query("sum", of=COST)
+
+
+@pytest.fixture
+def together(tmp_path):
+    def answer(query, *contents, **options):
+        write_files(
+            tmp_path, {f"{name}.parquet": c for name, c in zip("abc", contents, strict=False)}
+        )
+        return ask(FileSource(path="*.parquet", **options), tmp_path, query)
+
+    return answer
+
+
+@pytest.mark.parametrize("name", ["file_index", "FILE_ROW_NUMBER", "filename", "c0", "rowid"])
+@pytest.mark.parametrize("values", [[None, None], ["x", "y"]])
+def test_no_name_of_a_column_hides_the_row_at_fault(together, name, values):
+    first, second = (parquet(**{name: values}, cost=["1", last]) for last in ("2", "x"))
+    with pytest.raises(DataError, match=r"b\.parquet, row 2: .* not a number"):
+        together(SPEND, first, second)
+    assert together(SPEND, first, second, on_invalid="skip") == {(): (3, 4)}
+
+
+def test_files_may_differ_in_all_but_the_kind_of_a_column(together):
+    narrow = parquet(x=[{"cost": [1]}], Cost=pa.array([1], pa.int8()))
+    assert together(SPEND, narrow, parquet(cost=[2**40]), parquet(cost=[None])) == {(): (2, 11)}
+    with pytest.raises(DataError, match="TINYINT in a.parquet and VARCHAR in b.parquet"):
+        together(SPEND, narrow, parquet(cost=["1"]))
+    with pytest.raises(DataError, match="b.parquet has no column 'cost'"):
+        together(SPEND, narrow, parquet(x=[1]))
+
+
+def test_one_files_type_does_not_round_or_overflow_anothers(together):
+    exact, rough = pa.array([Decimal("1.0000000001")], pa.decimal128(30, 10)), pa.array([1], "f4")
+    with pytest.raises(DataError, match="same schema"):
+        together(SPEND, parquet(cost=exact), parquet(cost=rough))
+    fine = pa.array([dt.datetime(2026, 3, 4)], pa.timestamp("ns"))
+    query = Query("count", (YEAR,))
+    assert together(query, parquet(day=fine), parquet(day=[dt.datetime.max])) == {"2026-03-04": 1}
+
+
+def test_a_column_may_be_named_twice_unless_it_is_used(together):
+    content = parquet(cost=[1], COST=[2], cost_1=[3], region=["a"])
+    assert together(BY_REGION, content, content) == {"a": 2}
+    with pytest.raises(DataError, match="2 columns named 'cost'"):
+        together(SPEND, content)
