@@ -37,8 +37,10 @@ def draw_rung(family: NoiseFamily, finer: Rung, scale: float, coarser: Rung | No
     return rung
 
 
-def draw_parts(size: int, draw: Callable[[np.random.Generator, slice], Parts]) -> Parts:
-    """A new release in two parts, from the parts that `draw` gives for each block."""
+def draw_parts(
+    size: int, draw: Callable[[np.random.Generator, slice], Parts]
+) -> tuple[Array, Array]:
+    """A new release as `in_two` gives it, from the parts that `draw` gives for each block."""
     near, far = np.empty(size), np.empty(size)
 
     def fill(rng: np.random.Generator, block: slice) -> None:
@@ -104,7 +106,7 @@ class Rungs:
         self._store.put(f"rung/{scale!r}", rung)
         scales = self.scales
         if scale not in scales:
-            self._store.put("scales", np.insert(scales, np.searchsorted(scales, scale), scale))
+            self._store.put("scales", np.array(sorted([*scales.tolist(), scale])))
 
     def __delitem__(self, scale: float) -> None:
         self._store.delete(f"rung/{scale!r}")

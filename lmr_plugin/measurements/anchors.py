@@ -78,17 +78,25 @@ def sealing(
     scalar = space.norm is None
 
     def function(data: Any) -> DenseLadder:
-        if fast and type(family) in (Gaussian, Laplace):
-            anchor, header = exact_anchor(family, read_exactly(space, data), scale)
-            return DenseLadder._on(family, anchor, scale, scalar=scalar, **header)
-        values = space.read(data, family)
+        if fast and family.integer:
+            return DenseLadder._on(family, (space.read(data, family),), 0.0, scalar=scalar).seal(
+                scale
+            )
         if fast:
-            return DenseLadder._on(family, (values,), 0.0, scalar=scalar).seal(scale)
+            return _on_floats(family, read_exactly(space, data), scale, scalar)
+        values = space.read(data, family)
         noisy = draw(opendp_noise(family, scale, integer=family.integer), values)
         noisy = noisy if family.integer else grid.as_floats(noisy)
         return DenseLadder._on(family, (noisy,), scale, scalar=scalar)
 
     return function
+
+
+def _on_floats(family: NoiseFamily, values: Parts, scale: float, scalar: bool) -> DenseLadder:
+    if type(family) in (Gaussian, Laplace):
+        anchor, header = exact_anchor(family, values, scale)
+        return DenseLadder._on(family, anchor, scale, scalar=scalar, **header)
+    return DenseLadder._on(family, parts.in_two(values), 0.0, scalar=scalar).seal(scale)
 
 
 def make_dense(

@@ -8,8 +8,6 @@ from typing import Any, Concatenate, ParamSpec
 import opendp.prelude as dp
 from opendp.extras._utilities import to_then
 
-from .workarounds.searching import searchable
-
 Arguments = ParamSpec("Arguments")
 
 
@@ -17,6 +15,5 @@ def twin(
     make: Callable[Concatenate[dp.Domain, dp.Metric, Arguments], dp.Measurement],
 ) -> Callable[Arguments, Any]:
     """Register `make` with the Context API, and return its `then_` form."""
-    make = make if hasattr(make, "__wrapped__") else searchable(make)
     dp.register(make)
     return to_then(make)

@@ -22,11 +22,13 @@ from ..noise.parts import Parts
 from ..noise.upward import root_up
 from . import anchors, spaces
 from .chaining import twin
+from .workarounds.searching import searchable
 
 LATTICE_BITS = 50  # R·x is held in units of about scale·2⁻⁵⁰, which leaves int64 room for noise
 INPUT_BOUND = 2.0**200
 
 
+@searchable
 def make_lossless_factorization(
     input_domain: dp.Domain,
     input_metric: dp.Metric,
@@ -77,7 +79,7 @@ def make_for_series(
         else:
             noise = anchors.opendp_noise(family, scale / product.unit, integer=True)
             drawn = anchors.draw(noise, np.zeros(series * factors.rows, np.int64))
-            anchor = as_anchor(product.read(data, plus=drawn), scale)
+            anchor = as_anchor(parts.in_two(product.read(data, plus=drawn)), scale)
         return FactorizedLadder._on_product(family, factors, anchor, scale, **header)
 
     def privacy_map(d_in: float) -> float:

@@ -7,8 +7,10 @@ import opendp.prelude as dp
 from ..noise.gaussian import Gaussian
 from .anchors import make_dense
 from .chaining import twin
+from .workarounds.searching import searchable
 
 
+@searchable
 def make_lossless_gaussian(
     input_domain: dp.Domain, input_metric: dp.Metric, scale: float, *, sampler: str = "exact"
 ) -> dp.Measurement:

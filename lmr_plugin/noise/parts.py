@@ -41,7 +41,11 @@ def exactly(parts: Parts, place: int) -> Fraction:
 
 def truncated(parts: Parts, unit: float) -> Parts:
     """Each part, rounded towards 0 to a multiple of a power of two. What it loses is a float."""
-    return tuple(np.trunc(part * (1 / unit)) * unit for part in parts)
+    wholes = tuple(part * (1 / unit) for part in parts)
+    for whole in wholes:
+        np.trunc(whole, out=whole)
+        whole *= unit
+    return wholes
 
 
 def in_two(parts: Parts) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """Distributions from scipy and closed forms, and p-values for samples that claim to follow them."""
 
+import itertools
 import math
 
 import numpy as np
@@ -56,6 +57,15 @@ def _classes(values):
 def independent(one, other):
     table = stats.contingency.crosstab(_classes(one), _classes(other)).count
     return stats.chi2_contingency(table).pvalue
+
+
+def is_brownian(noise):
+    """The least p-value that the noise at each scale is the last plus an independent step."""
+    scales = sorted(noise)
+    steps = np.diff([0 * noise[scales[0]], *map(noise.get, scales)], axis=0)
+    gaps = itertools.pairwise([0, *scales])
+    fits = [fit(step, step_cdf("gaussian", *gap)) for step, gap in zip(steps, gaps, strict=True)]
+    return min(fits + [independent(*pair) for pair in itertools.combinations(steps, 2)])
 
 
 def same_law(one, other):

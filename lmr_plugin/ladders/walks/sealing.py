@@ -19,16 +19,16 @@ Move = tuple[Array, Array, Rebase]
 """A new anchor, the rest that did not fit in it, and how to rebase."""
 
 
-def as_anchor(release: Parts, ceiling: float) -> tuple[Array, Array]:
-    """An anchor and its rest, which depend on the value of `release` alone."""
-    anchor, rest = parts.in_two(release)
+def as_anchor(release: tuple[Array, Array], ceiling: float) -> tuple[Array, Array]:
+    """An anchor and its rest, from a release as `parts.in_two` gives it."""
+    anchor, rest = release
     rest[np.abs(rest) > LARGEST_REST * ceiling] = 0.0
     return anchor, rest
 
 
 def onto(release: Parts, ceiling: float, value_of: Callable[[Rung], Parts]) -> Move:
     """For rungs that stand for exact values: all that is kept depends on those values alone."""
-    anchor, rest = as_anchor(release, ceiling)
+    anchor, rest = as_anchor(parts.in_two(release), ceiling)
 
     def rebase(rung: Rung, _: Array) -> Array:
         near, far = parts.in_two(value_of(rung))

@@ -18,15 +18,14 @@ from .scalar import Uniform
 MARGIN = 2.0**-39
 COMPARISON_BITS = 32  # of each uniform, as far as arrays read it. These set only the speed.
 COUNT_BITS = 53
+FEW, TRIES = 256, 4
 
 
-def words(rng: np.random.Generator, size: int, bits: int) -> Array:
-    """Whole numbers of `bits` ≤ 53 fair bits, as floats, which hold them exactly."""
-    width = 1 if bits <= 8 else 4 if bits <= 32 else 8
-    raw = np.frombuffer(rng.bytes(size * width), f"u{width}")
-    if bits < 8 * width:
-        raw = (raw >> 8 * width - bits).view(f"i{width}")  # signed ones convert faster
-    return raw.astype(np.float64)
+def integers(rng: np.random.Generator, size: int, bits: int) -> Array:
+    """Whole numbers of `bits` fair bits. Floats hold them exactly, as `bits` is at most 53."""
+    width = 1 if bits <= 8 else 2 if bits <= 16 else 4 if bits <= 32 else 8
+    raw = np.frombuffer(rng.bytes(size * width), f"<u{width}")
+    return raw if bits == 8 * width else (raw & (1 << bits) - 1).view(f"<i{width}")
 
 
 def below(
@@ -41,12 +40,13 @@ def below(
     `estimate` must be within `margin`/2 of each chance, and `margin` at least `MARGIN`.
     """
     bits = COMPARISON_BITS
-    word = words(rng, size, bits)
-    # U lies within ½ of word + ½, in units of 2^−bits. Scaling is exact, and each of the three
-    # additions errs by under 2⁻⁵² of the whole range, which the other half of the margin covers.
-    room = estimate * 2.0**bits - 0.5 - word
-    result: Array = room > 0
-    for i in (np.abs(room) <= 0.5 + margin * 2.0**bits).nonzero()[0].tolist():
+    word = integers(rng, size, bits)
+    # U lies from word to word + 1, in units of 2^−bits. Scaling is exact, and the sums here err by
+    # under 2⁻⁵² of the whole range, which the other half of the margin covers.
+    room = estimate * 2.0**bits - word
+    result: Array = room > 1 + margin * 2.0**bits
+    possible = room >= -margin * 2.0**bits
+    for i in (possible != result).nonzero()[0].tolist():
         result[i] = Uniform(rng, int(word[i]), bits).below(exact(i))
     return result
 
@@ -54,25 +54,35 @@ def below(
 def counts(rng: np.random.Generator, size: int, rate: Fraction) -> Array:
     """⌊−ln(U)/rate⌋ for new uniforms U: each is g or more with probability exp(−g·rate)."""
     bits = COUNT_BITS
-    word = words(rng, size, bits)
-    scale = -rate.denominator / rate.numerator
+    word, scale = integers(rng, size, bits), -rate.denominator / rate.numerator
+    start = word * 2.0**-bits
     # The two ends of U's interval are exact floats. One logarithm and three roundings err by under
-    # 2⁻⁵⁰, relatively, so the true count lies from `least` to `most`. A word of 0 gives infinity.
-    least, most = (word + 1) * 2.0**-bits, word * 2.0**-bits
+    # 2⁻⁴⁹, relatively, so the true count lies from `least` to `most`. A start of 0 gives infinity.
     with np.errstate(divide="ignore"):
-        for end, factor in (least, scale * (1 - MARGIN)), (most, scale * (1 + MARGIN)):
-            np.log(end, out=end)
-            end *= factor
-            np.floor(end, out=end)
+        least, most = np.log(start + 2.0**-bits), np.log(start)
+    least *= scale * (1 - MARGIN)
+    most *= scale * (1 + MARGIN)
+    np.floor(least, out=least)
+    np.floor(most, out=most)
     for i in (least != most).nonzero()[0].tolist():
         most[i] = Uniform(rng, int(word[i]), bits).count(rate)
     return most
 
 
 def until_accepted(size: int, attempt: Callable[[Array], tuple[Array, Array]]) -> Array:
-    """Rejection sampling. `attempt` gives a proposal for each of some places, and its verdict."""
+    """Rejection sampling. `attempt` gives a proposal for each of some places, and its verdict.
+
+    The last few places get several tries at once. Which accepted try is kept does not depend on
+    their values, so it has the same law as any.
+    """
     places = np.arange(size)
     values, accepted = attempt(places)
-    while len(places := places[(~accepted).nonzero()[0]]):
+    places = (~accepted).nonzero()[0]
+    while len(places) > FEW:
         values[places], accepted = attempt(places)
+        places = places[(~accepted).nonzero()[0]]
+    while len(places):
+        tries, accepted = (each.reshape(-1, TRIES) for each in attempt(places.repeat(TRIES)))
+        values[places] = tries[np.arange(len(places)), accepted.argmax(axis=1)]
+        places = places[~accepted.any(axis=1)]
     return values

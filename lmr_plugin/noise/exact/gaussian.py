@@ -1,4 +1,4 @@
-"""The discrete Gaussian, around any centre."""
+"""The discrete Gaussian around any centre, by rejection from a staircase that lies above it."""
 
 from __future__ import annotations
 
@@ -6,16 +6,18 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import partial
+from functools import lru_cache
 
 import numpy as np
 
 from ..family import Array
 from . import arrays
-from .bounds import Real, decay
+from .bounds import Bounds, Real, decay, ratio, rise
 
 LARGEST_ERROR = 2.0**-10
-PEAK = 0.5 + 2.0**-8
+SLOT_BITS = 13
+REACH = 5  # the standard deviations that the table covers
+TAIL_RATE = Fraction(1, 8)
 
 
 @dataclass(frozen=True)
@@ -29,37 +31,87 @@ class Centres:
     exact: Callable[[int], Fraction]
 
 
-def discrete_gaussian(rng: np.random.Generator, centres: Centres, variance: Fraction) -> Array:
-    """Whole numbers y, as floats, with P(y) ∝ exp(−(y − centre)²/2σ²), where σ² = `variance` ≥ ¼.
+@dataclass(frozen=True)
+class Staircase:
+    """The whole numbers in strips of 2^`bits`, going up from 1 and down from 0.
 
-    Let f be the centre less `whole`, and r a float near 1/σ. We propose k = −g or 1 + g, with
-    P(g) ∝ exp(−g·r), and accept with probability exp(−x), where x = (k − f)²/2σ² − g·r + PEAK.
-    As |k − f| ≥ g − error, x is at least PEAK − σ²r²/2 − error·r, which is above 0.
+    A table of equally likely slots picks a strip. One with n slots has n ≥ `peak`·exp(−z²/2) at
+    each of its points, where z is the distance in standard deviations from any allowed centre.
+    Slots 0 and 1 stand for all the strips beyond the table, above and below.
     """
-    rate = 1 / math.sqrt(variance)
-    # With z = |k − f|/σ, x is about (z − 1)²/2 or more. Rounding moves it by under
-    # 2⁻⁵⁰(z²/2 + z + 1) and the centre's error by about z·error/σ. Times exp(−x), at their worst
-    # z, these are under 2⁻⁴⁸ and 1.4·error/σ; `exp` adds 2⁻⁵¹. All that is under half the margin.
-    margin = arrays.MARGIN + 4 * centres.error * rate
+
+    bits: int
+    peak: int
+    start: Array
+    """By slot, the strip's lowest number."""
+    slots: Array
+    """By slot, the strip's n."""
+
+
+@lru_cache(maxsize=32)
+def staircase(variance: Fraction) -> Staircase:
+    sigma = math.sqrt(variance)
+    bits = max(math.frexp(sigma)[1] - 5, 0)  # so a strip is wider than σ/32, and at most σ
+    near = np.arange(math.ceil(REACH * sigma / 2**bits) + 1) * 2.0**bits
+    heights = np.exp(-((np.maximum(near[:-1] - LARGEST_ERROR, 0) / sigma) ** 2) / 2)
+    heights *= 1 + 2.0**-40  # they erred by under 2⁻⁴⁵
+    side = 1 << SLOT_BITS - 1
+    peak = int((side - 2 - len(heights)) / heights.sum())
+    slots = np.append(np.ceil(peak * heights), 1).astype(np.int64)
+    slots[0] += side - slots.sum()
+    near, slots = near[::-1].repeat(slots[::-1]), slots[::-1].repeat(slots[::-1])
+    start = np.stack((1 + near, 1 - near - 2**bits), axis=1).ravel()
+    return Staircase(bits, peak, start, slots.repeat(2).astype(np.float64))
+
+
+def discrete_gaussian(rng: np.random.Generator, centres: Centres, variance: Fraction) -> Array:
+    """Whole numbers y, as floats, with P(y) ∝ exp(−(y − centre)²/2σ²), where σ² = `variance` ≥ 1.
+
+    A point of a strip with n slots is accepted with probability peak·exp(−z²/2)/n. The c-th strip
+    beyond the table has the share n = (1 − exp(−r))·exp(−c·r) of a slot, where r is `TAIL_RATE`.
+    That is enough, as there z > 4.99 + c/32, while peak/(1 − exp(−r)) < 2¹⁶ < exp(4.99²/2).
+    """
+    stairs, curve = staircase(variance), -0.5 / float(variance)
+    # Rounding moves a chance by under 2⁻⁴⁹(z²/2 + 1) of itself, and the centre's error by about
+    # z·error/σ of itself. In the table z < 7.1, and beyond it chances fall faster than those grow.
+    # So the two are under 2⁻⁴⁴ and 8·error/σ.
+    margin = arrays.MARGIN + 16 * centres.error / math.sqrt(variance)
 
     def attempt(places: Array) -> tuple[Array, Array]:
-        size = len(places)
-        count = arrays.counts(rng, size, Fraction(rate))
-        move = arrays.words(rng, size, 1)
-        move *= 2 * count + 1
-        move -= count
-        chance = move - centres.fraction[places]
+        slot = arrays.integers(rng, len(places), SLOT_BITS).astype(np.intp)
+        move = stairs.start.take(slot)
+        move += arrays.integers(rng, len(places), stairs.bits)
+        far = (slot < 2).nonzero()[0]
+        if len(far):
+            strips = arrays.counts(rng, len(far), TAIL_RATE)
+            move[far] += np.copysign(strips * 2**stairs.bits, move[far])
+
+        chance = centres.fraction.take(places)
+        chance -= move
         chance *= chance
-        chance *= -rate * rate / 2
-        chance += count * rate - PEAK
+        chance *= curve
+        if len(far):
+            chance[far] += strips * float(TAIL_RATE) - math.log(-math.expm1(-TAIL_RATE))
         np.exp(chance, out=chance)
+        chance *= stairs.peak
+        chance /= stairs.slots.take(slot)
 
         def exact(i: int) -> Real:
             place = int(places[i])
             distance = int(centres.whole[place]) + int(move[i]) - centres.exact(place)
-            slope = int(count[i]) * Fraction(rate)
-            return partial(decay, distance**2 / (2 * variance) - slope + Fraction(PEAK))
+            power = distance**2 / (2 * variance)
 
-        return move, arrays.below(rng, size, chance, margin, exact)
+            def bounds(digits: int) -> Bounds:
+                height = ratio(Fraction(stairs.peak, int(stairs.slots[slot[i]])), digits)
+                if slot[i] >= 2:
+                    return height * decay(power, digits)
+                beyond = int(strips[far.searchsorted(i)]) * TAIL_RATE
+                return height * decay(power - beyond, digits) / rise(TAIL_RATE, digits)
 
-    return np.asarray(centres.whole + arrays.until_accepted(len(centres.whole), attempt))
+            return bounds
+
+        return move, arrays.below(rng, len(places), chance, margin, exact)
+
+    moves = arrays.until_accepted(len(centres.whole), attempt)
+    moves += centres.whole
+    return moves

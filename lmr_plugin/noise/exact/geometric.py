@@ -35,7 +35,7 @@ def _digit(rng: np.random.Generator, size: int, rate: Fraction, bits: int) -> Ar
     """L under 2^bits with P(L) ∝ exp(−L·rate): a uniform one, accepted with that probability."""
 
     def attempt(places: Array) -> tuple[Array, Array]:
-        digit = arrays.words(rng, len(places), bits)
+        digit = arrays.integers(rng, len(places), bits).astype(np.float64)
 
         def exact(i: int) -> Real:
             return partial(decay, int(digit[i]) * rate)

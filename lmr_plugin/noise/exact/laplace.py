@@ -25,7 +25,7 @@ def step(rng: np.random.Generator, fine: Rate | None, coarse: Rate, size: int) -
     moved = _choose(rng, size, _leaves, fine, coarse).nonzero()[0]
     length = geometric(rng, len(moved), coarse)
     length += 1
-    length *= 2 * arrays.words(rng, len(moved), 1) - 1
+    length *= 2 * arrays.integers(rng, len(moved), 1) - 1
     noise = np.zeros(size)
     noise[moved] = length
     return noise

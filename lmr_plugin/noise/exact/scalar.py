@@ -40,7 +40,7 @@ class Uniform:
 
     def count(self, rate: Fraction) -> int:
         """The greatest g with U < exp(−g·rate). Floats only choose where the search starts."""
-        while self._word < 1 << 53:
+        while self._word * min(rate, Fraction(1)) < 1:
             self._extend()
         count = max(int((self._bits * math.log(2) - math.log(self._word)) / rate), 0)
         while count and not self.below(partial(decay, count * rate)):
