@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from randomgen import ChaCha
 
-BLOCK = 1 << 15  # values drawn at a time: small enough for temporaries to stay in cache
+BLOCK = 1 << 16  # values drawn at a time: few enough for temporaries to stay in cache
 
 
 class _Secure(np.random.Generator):

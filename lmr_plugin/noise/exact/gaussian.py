@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -47,6 +47,10 @@ class Staircase:
     slots: Array
     """By slot, the strip's n."""
 
+    @cached_property
+    def factors(self) -> Array:
+        return self.peak / self.slots
+
 
 @lru_cache(maxsize=32)
 def staircase(variance: Fraction) -> Staircase:
@@ -61,7 +65,7 @@ def staircase(variance: Fraction) -> Staircase:
     slots[0] += side - slots.sum()
     near, slots = near[::-1].repeat(slots[::-1]), slots[::-1].repeat(slots[::-1])
     start = np.stack((1 + near, 1 - near - 2**bits), axis=1).ravel()
-    return Staircase(bits, peak, start, slots.repeat(2).astype(np.float64))
+    return Staircase(bits, peak, start, slots.repeat(2))
 
 
 def discrete_gaussian(rng: np.random.Generator, centres: Centres, variance: Fraction) -> Array:
@@ -93,8 +97,7 @@ def discrete_gaussian(rng: np.random.Generator, centres: Centres, variance: Frac
         if len(far):
             chance[far] += strips * float(TAIL_RATE) - math.log(-math.expm1(-TAIL_RATE))
         np.exp(chance, out=chance)
-        chance *= stairs.peak
-        chance /= stairs.slots.take(slot)
+        chance *= stairs.factors.take(slot)
 
         def exact(i: int) -> Real:
             place = int(places[i])
