@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from decimal import ROUND_CEILING, Context, Decimal
 from typing import Any
 
@@ -34,8 +35,20 @@ def guarantee(cost: dict[str, Any]) -> str:
     return f"ρ = {cost_figure(cost['rho'])} ({as_dp(cost)})" if "rho" in cost else as_dp(cost)
 
 
-def protected(unit: str | None) -> str:
-    return f"each {unit}, with all its rows" if unit else "each row on its own"
+def protected(unit: str | Sequence[str] | None) -> str:
+    if not unit:
+        return "each row on its own"
+    return f"each {unit if isinstance(unit, str) else ' + '.join(unit)}, with all its rows"
+
+
+def listing(names: Iterable[str], most: int = 6) -> str:
+    """A few names, and how many more there are."""
+    names = list(dict.fromkeys(names))
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" * (len(names) > most))
+
+
+def moment(time: str) -> str:
+    return time[:16].replace("T", " ")
 
 
 def sealed(reveals: dict[str, Any]) -> str:

@@ -14,7 +14,7 @@ from lmr_plugin.ladders.store import FileStore
 WRITES = [(os, name) for name in ("mkdir", "fsync", "rename", "replace", "unlink", "chmod")]
 
 
-def _apply(config, fault, nth):
+def _apply(arguments, fault, nth):
     steps = itertools.count()
 
     def faulty(write):
@@ -39,16 +39,16 @@ def _apply(config, fault, nth):
     with open(os.devnull, "w") as quiet:
         os.dup2(quiet.fileno(), 1)
         os.dup2(quiet.fileno(), 2)
-    main(["apply", config, "--yes"])
+    main([*arguments, "--yes"])
 
 
-def apply_with(fault, nth, config):
+def apply_with(fault, nth, config, *flags, command="apply"):
     """The exit code: 0 if the apply was over before the fault. For "quota", `nth` is in bytes."""
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(
         ["lmr_plugin.deploy.cli.actions", "lmr_plugin.deploy.sources.builtin", "duckdb", "sqlglot"]
     )
-    process = context.Process(target=_apply, args=(config, fault, nth))
+    process = context.Process(target=_apply, args=([command, config, *flags], fault, nth))
     process.start()
     process.join(120)
     return process.exitcode

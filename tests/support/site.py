@@ -91,10 +91,10 @@ class Site:
         assert result.exit_code == code, result.output
         return json.loads(result.stdout)
 
-    def refused(self, code=3):
+    def refused(self, *flags, code=3):
         """Apply, expecting it to stop and change no byte. Returns what it said."""
         before = self.files()
-        said = self.run("apply", code=code)
+        said = self.run("apply", *flags, code=code)
         assert self.files() == before
         return said
 

@@ -59,6 +59,25 @@ class Budget:
             return _rho_of(self.amount, self.delta / 2)
         return Fraction(self.amount)
 
+    def reaches(self, other: Budget) -> bool:
+        """A large δ can make a smaller ε buy more. That does not clear its tier for more."""
+        return self.loss >= other.loss and (self.kind != other.kind or self.amount >= other.amount)
+
+    def implies(self, other: Budget) -> bool:
+        """As lifetime budgets: whether every total within this one is surely within `other`."""
+        if (self.kind == "rho") != (other.kind == "rho"):
+            return False
+        if self.kind == "rho" and not (self.delta and other.delta):  # no δ is no limit on δ
+            return self.amount <= other.amount and not other.delta
+        return self.amount <= other.amount and self.delta <= other.delta
+
+    def tightens(self, other: Budget) -> bool:
+        """As lifetime budgets: whether this one is tighter in some way. Kinds compare in ρ."""
+        if (self.kind == "rho") == (other.kind == "rho"):
+            return not other.implies(self)
+        mine, theirs = (Cost(cap.currency, cap.loss).in_rho().loss for cap in (self, other))
+        return mine < theirs
+
     def delta_for(self, share: Decimal) -> float:
         """A statistic's part of the half of δ that is shared out."""
         return float(self.delta / 2 * share)
@@ -100,28 +119,19 @@ class Cost:
         """(ε, δ)-DP is δ-approximate ε²/2-zCDP: Bun and Steinke (2016), Lemma 8.2."""
         return self if self.currency == "rho" else Cost("rho", self.loss**2 / 2, self.delta)
 
-    def as_json(self, delta: Decimal, *, exactly: bool = False) -> dict[str, float]:
-        """The cost, also as (ε, δ).
+    def shown_at(self, delta: Decimal, *, exactly: bool = False) -> Fraction:
+        """`delta`, or more if mechanisms spent over half of it or, with `exactly`, all."""
+        total = Fraction(delta)
+        return self.delta + total / 2 if self.delta >= (total if exactly else total / 2) else total
 
-        That δ is `delta`, or more if mechanisms spent over half of it or, with `exactly`, all.
-        """
+    def as_json(self, delta: Decimal, *, exactly: bool = False) -> dict[str, float]:
+        """The cost, also as (ε, δ)."""
         if self.currency == "epsilon":
             return {"epsilon": float_up(self.loss), "delta": float(self.delta)}
-        total = Fraction(delta)
-        if self.delta >= (total if exactly else total / 2):
-            total = self.delta + total / 2
+        total = self.shown_at(delta, exactly=exactly)
         return {
             "rho": float_up(self.loss),
             "mechanism_delta": float(self.delta),
             "epsilon": epsilon_of(float_up(self.loss), float(total - self.delta)),
             "delta": min(float(total), 1.0),
         }
-
-    def within(self, cap: Budget) -> bool:
-        """Whether a total keeps to a lifetime budget. A cap of ρ alone sets no limit on δ."""
-        if cap.kind == "rho":
-            return self.in_rho().loss <= cap.amount and (not cap.delta or self.delta <= cap.delta)
-        if self.currency == "epsilon":
-            return self.loss <= cap.amount and self.delta <= cap.delta
-        left = Fraction(cap.delta) - self.delta
-        return left > 0 and epsilon_of(float_up(self.loss), float(left)) <= cap.amount

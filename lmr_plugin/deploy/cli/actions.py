@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import json
 import sys
 from pathlib import Path
@@ -11,18 +12,20 @@ from typing import Any
 import click
 import opendp.prelude as dp
 
-from ...errors import ArgumentError, DataError, RefusedError, StoreError
+from ...errors import ArgumentError, DataError, RefusedError
 from ...plugins import families
 from .. import catalog
 from ..config.checking import suggestion
 from ..config.load import Config, load_config
 from ..config.schema import json_schema
-from ..ledger.history import read_history
+from ..ledger.history import applied_ledger, read_history
 from ..ledger.output import findings
 from ..planning import summary
 from ..planning.plan import make_plan
 from ..release.apply import Overtaken
 from ..release.apply import apply as apply_plan
+from ..release.retract import retract as retract_snapshot
+from . import status as status_views
 from . import views
 from .codes import FAULT_FOUND, REFUSED
 from .terminal import say, table, track
@@ -61,36 +64,64 @@ def plan(config: Config, as_json: bool) -> None:
         raise RefusedError("\n".join(made.refusals))
 
 
+def _confirm(question: str, yes: bool) -> None:
+    if not yes and sys.stdin.isatty():
+        click.confirm(question, abort=True)
+
+
 def apply(config: Config, yes: bool) -> None:
+    ask = functools.partial(_confirm, "Spending cannot be undone. Apply this plan?", yes)
     while True:
         made = make_plan(config)
         views.plan(summary.of_plan(made))
-        if made.commits and not made.refusals and not yes and sys.stdin.isatty():
-            click.confirm("Spending cannot be undone. Apply this plan?", abort=True)
         try:
-            mended = [found for found in apply_plan(made, track) if found.problem != "unexpected"]
+            found = apply_plan(made, track, ask)
             break
         except Overtaken:
             say("Another apply committed first, so this plan was dropped unspent.\n")
     if made.commits:
         say(f"Applied. The tiers are in {config.output}. Back up {config.state} now.", "bold green")
-    elif mended:
+    elif any(finding.problem != "unexpected" for finding in found):
         say(f"Restored {config.output} from the state. Nothing was spent.", "bold green")
     else:
         say("Nothing to do.", "bold green")
+    if made.commits and not config.ledger:
+        say("Paste this line into the configuration, so that no copy of it starts a second ledger:")
+        say(f"ledger: {made.after.id}", "bold")
 
 
-def status(config: Config, tiers: tuple[str, ...], as_json: bool) -> None:
+def retract(config: Config, name: str, yes: bool) -> None:
+    snapshot = applied_ledger(config, name).snapshots[name]
+    if not snapshot.retracted:
+        say(f"Snapshot {name} will leave {config.output} at tiers {', '.join(snapshot.folders)}.")
+        _confirm("It cannot be put back, and nothing is refunded. Retract it?", yes)
+    found, others = retract_snapshot(config, name)
+    views.findings(summary.of_findings(f for f in found if f.problem == "unexpected"))
+    for output in others:
+        say(f"{output} still holds it. Run this again with --output {output}", "yellow")
+    say(
+        f"Snapshot {name} is retracted. What it spent still counts, and copies that were handed "
+        f"out are not recalled. Back up {config.state} now.",
+        "bold green",
+    )
+
+
+def status(
+    config: Config, tiers: tuple[str, ...], snapshot: str | None, everything: bool, as_json: bool
+) -> None:
     coalition = dict.fromkeys(name.strip() for given in tiers for name in given.split(","))
-    found = summary.of_status(config, read_history(config).ledger, coalition)
-    (_print_json if as_json else views.status)(found)
+    ledger = applied_ledger(config, snapshot) if snapshot else read_history(config).ledger
+    found = summary.of_status(config, ledger, coalition)
+    if as_json:
+        _print_json(found)
+    elif snapshot or everything:
+        status_views.in_full(found, [snapshot] if snapshot else found["snapshots"])
+    else:
+        status_views.in_brief(found, config.snapshot)
 
 
 def verify(config: Config, as_json: bool) -> None:
-    ledger = read_history(config).ledger
-    if ledger is None:
-        raise StoreError(f"there is no state in {config.state}. Apply first, or check --state")
-    found = summary.of_findings(findings(config, ledger))
+    found = summary.of_findings(findings(config, applied_ledger(config)))
     if as_json:
         _print_json({"ok": not found, "findings": found})
     elif found:

@@ -123,13 +123,29 @@ def apply(yes: bool, **where: Any) -> None:
 @main.command()
 @_config
 @_folders
-@click.option("--tiers", metavar="A,B", multiple=True, help="Show what these tiers know together.")
-@_json
-def status(tiers: tuple[str, ...], as_json: bool, **where: Any) -> None:
-    """Show the ledger: what was released, and what it cost."""
+@click.option("--snapshot", metavar="NAME", required=True, help="The snapshot to take down.")
+@click.option("--yes", "-y", is_flag=True, help="Do not ask first.")
+def retract(snapshot: str, yes: bool, **where: Any) -> None:
+    """Take a snapshot's files down for good. It refunds nothing."""
     from . import actions
 
-    actions.status(actions.configure(**where), tiers, as_json)
+    actions.retract(actions.configure(**where), snapshot, yes)
+
+
+@main.command()
+@_config
+@_folders
+@click.option("--tiers", metavar="A,B", multiple=True, help="Show what these tiers know together.")
+@click.option("--snapshot", metavar="NAME", help="Show this snapshot's tiers and releases.")
+@click.option("--all", "everything", is_flag=True, help="Show every snapshot's.")
+@_json
+def status(
+    tiers: tuple[str, ...], snapshot: str | None, everything: bool, as_json: bool, **where: Any
+) -> None:
+    """Sum up the ledger: what was released, and what it cost."""
+    from . import actions
+
+    actions.status(actions.configure(**where), tiers, snapshot, everything, as_json)
 
 
 @main.command()
@@ -146,7 +162,7 @@ def verify(as_json: bool, **where: Any) -> None:
 @main.command()
 @_config
 def check(path: Path) -> None:
-    """Count the rows that would be dropped or clamped. Not private."""
+    """Count the rows that would be lost or clamped. Not private."""
     from . import actions
 
     actions.check(actions.configure(path))

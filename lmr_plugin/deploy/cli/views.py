@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections import Counter
 from collections.abc import Iterable
 
@@ -23,12 +24,18 @@ _TIERS_ACROSS = 5
 
 
 def plan(summary: Summary) -> None:
+    if summary["new_ledger"]:
+        say(
+            f"This starts a NEW LEDGER in {os.path.abspath(summary['state'])}. If these people's "
+            "data has been released before, use that state: a new ledger knows nothing of it.\n",
+            "yellow",
+        )
     say(f"Plan for {summary['deployment']}, snapshot {summary['snapshot']}\n", "bold")
     _tables(summary)
     if summary["refusals"]:
         return
-    _guarantees(summary)
-    _overall(summary, summary["statistics"])
+    guarantees(summary)
+    overall(summary, summary["statistics"])
     for note in summary["notes"]:
         say(f"Note: {note}")
     findings(summary["repairs"])
@@ -51,13 +58,15 @@ def _tables(summary: Summary) -> None:
         rows = ([name, *(row.get(tier, "") for tier in some)] for name, row in cells.items())
         table(["Statistic", *some], rows)
     if tiers:
-        say(
-            "+ new  ~ changed  = unchanged  ± standard error (n: rows in a cell)  ≥ threshold\n",
-            "dim",
-        )
+        say("+ new  ~ changed  = unchanged  ± standard error  ≥ threshold", "dim")
+        used = (MEASURES[entry["measure"]] for entry in summary["statistics"].values())
+        for legend in dict.fromkeys(measure.error_legend for measure in used):
+            if legend:
+                say(legend, "dim")
+        say()
 
 
-def _guarantees(snapshot: Summary) -> None:
+def guarantees(snapshot: Summary) -> None:
     rows = (
         [name, wording.budget(tier["budget"]), wording.guarantee(tier["guarantee"])]
         for name, tier in snapshot["tiers"].items()
@@ -74,7 +83,7 @@ def _guarantees(snapshot: Summary) -> None:
     say(f"Share left: {snapshot['share_left']:g}")
 
 
-def _overall(summary: Summary, statistics: Summary) -> None:
+def overall(summary: Summary, statistics: Summary) -> None:
     cap = f"; lifetime budget {wording.budget(summary['lifetime'])}" if summary["lifetime"] else ""
     say(f"Total over all snapshots: {wording.guarantee(summary['total'])}{cap}")
     if len(summary["units"]) > 1:
@@ -82,33 +91,9 @@ def _overall(summary: Summary, statistics: Summary) -> None:
     if summary["sealed"]:
         say(wording.sealed(summary["state_reveals"]))
     else:
-        exact = ", ".join(name for name, entry in statistics.items() if not entry["sealed"])
+        exact = wording.listing(name for name, entry in statistics.items() if not entry["sealed"])
         holds = f"It holds exact values of {exact or 'an earlier snapshot'}."
         say(f"State is NOT sealed, and is as sensitive as the data. {holds}", "yellow")
-
-
-def status(summary: Summary) -> None:
-    say(f"Ledger of {summary['deployment']}\n", "bold")
-    if not summary["releases"]:
-        say("Nothing has been released.")
-        return
-    given: dict[tuple[str, ...], list[str]] = {}
-    for entry in summary["releases"]:
-        when = entry["time"][:16].replace("T", " ")
-        row = when, entry["snapshot"], entry["tier"], wording.budget(entry["budget"])
-        given.setdefault(row, []).append(entry["statistic"])
-    rows = ([*row, ", ".join(names)] for row, names in given.items())
-    table(["When (UTC)", "Snapshot", "Tier", "Budget", "Statistics"], rows)
-    statistics: Summary = {}
-    for name, snapshot in summary["snapshots"].items():
-        say(f"Snapshot {name}", "bold")
-        _guarantees(snapshot)
-        say()
-        statistics |= {f"{name}/{key}": entry for key, entry in snapshot["statistics"].items()}
-    if summary["coalition"]:
-        who = " + ".join(summary["coalition"])
-        say(f"{who} over all snapshots: {wording.guarantee(summary['coalition_total'])}")
-    _overall(summary, statistics)
 
 
 def findings(found: Iterable[Summary]) -> None:

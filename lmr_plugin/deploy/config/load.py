@@ -37,7 +37,9 @@ class Tier:
 class Config:
     """A checked configuration. Tiers run from the smallest budget up. No `ceiling` means open.
 
-    `file_state` and `file_output` are the folders that the file names, which flags may override.
+    `names_ceiling` is false if the ceiling is only the top tier by default. No `lifetime` keeps
+    the ledger's, unless `lifts_lifetime`. `file_state` and `file_output` are the folders that the
+    file names, which flags may override.
     """
 
     folder: Path
@@ -53,18 +55,22 @@ class Config:
     output: Path
     file_state: Path
     file_output: Path
+    ledger: str | None
+    names_ceiling: bool
+    lifts_lifetime: bool
 
     @property
     def currency(self) -> Guarantee:
         return next(iter(self.tiers.values())).budget.currency
 
     def tiers_of(self, statistic: Statistic) -> list[Tier]:
-        """A large δ can make a smaller ε buy more. That does not clear its tier for more."""
         tiers = list(self.tiers.values())
+        if statistic.tiers is not None:
+            return [tier for tier in tiers if tier.name in statistic.tiers]
         if not statistic.min_tier:
             return tiers
         least = self.tiers[statistic.min_tier].budget
-        return [t for t in tiers if t.budget.loss >= least.loss and t.budget.amount >= least.amount]
+        return [tier for tier in tiers if tier.budget.reaches(least)]
 
 
 def same_file(name: str) -> str:
@@ -81,9 +87,7 @@ def load_config(path: Path, state: Path | None = None, output: Path | None = Non
     unit = checked(document, ("unit",), UnitModel, root["unit"]) if "unit" in root else None
     tiers = _tiers(document, _named(document, "tiers"), delta)
     ceiling = _ceiling(document, tiers, delta)
-    lifetime = _budget(document, "lifetime", Decimal(0)) if "lifetime" in root else None
-    if lifetime and lifetime.kind == "pure" and tiers and tiers[0].budget.kind != "pure":
-        document.fault(("lifetime",), "only tiers of epsilon alone can meet this. Add a `delta`")
+    lifetime = _lifetime(document, tiers)
     reader = StatisticReader(
         document,
         catalog.mechanisms(),
@@ -116,6 +120,9 @@ def load_config(path: Path, state: Path | None = None, output: Path | None = Non
         output,
         file_state,
         file_output,
+        ledger=top.get("ledger"),
+        names_ceiling="ceiling" in root,
+        lifts_lifetime=root.get("lifetime") == "none",
     )
 
 
@@ -210,9 +217,21 @@ def _ceiling(document: Document, tiers: list[Tier], delta: Decimal) -> Budget | 
                 document.fault(
                     ("tiers", tier.name),
                     f"{tier.budget} is above the ceiling, {ceiling}. Lower it, or raise the "
-                    "ceiling for a snapshot that has not been applied",
+                    "ceiling. If this snapshot has been applied, that takes --raise-ceiling",
                 )
     return ceiling
+
+
+def _lifetime(document: Document, tiers: list[Tier]) -> Budget | None:
+    given = document.root.get("lifetime", "none")
+    if not isinstance(given, dict):
+        if given != "none":
+            document.fault(("lifetime",), "must be a budget, such as {rho: 5}, or `none`")
+        return None
+    lifetime = _budget(document, "lifetime", Decimal(0))
+    if lifetime and lifetime.kind == "pure" and tiers and tiers[0].budget.kind != "pure":
+        document.fault(("lifetime",), "only tiers of epsilon alone can meet this. Add a `delta`")
+    return lifetime
 
 
 def _columns(

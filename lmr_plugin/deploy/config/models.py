@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from decimal import Decimal
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
 from ..budgets.budget import Budget
 from . import fields as f
@@ -16,6 +17,15 @@ from .statistics import StatisticModel, UnitModel
 DEFAULT_DELTA = Decimal("1e-6")
 MOST_TIERS = 100
 MOST_STATISTICS = 500
+
+
+def _ledger_id(text: object) -> str:
+    if isinstance(text, str) and re.fullmatch("[0-9a-fA-F]{32}", text):
+        return text.lower()
+    raise ValueError("must be the 32 digits and letters of `deployment_id` in any manifest.json")
+
+
+LedgerId = Annotated[str, PlainValidator(_ledger_id), WithJsonSchema({"type": "string"})]
 
 
 class BudgetModel(Strict):
@@ -58,6 +68,8 @@ class FileModel(Strict):
     """The deployment's name."""
     snapshot: f.Name
     """Names the data. A new name is new spending."""
+    ledger: LedgerId | None = None
+    """The `deployment_id` of the ledger. With it, missing or other state is refused."""
     source: dict[str, Any]
     """Where the rows are."""
     unit: UnitModel | None = None
@@ -66,8 +78,8 @@ class FileModel(Strict):
     """The clearance tiers, all with one kind of budget."""
     ceiling: BudgetModel | Literal["open"] | None = None
     """The most that a later tier may get. The default is the top tier."""
-    lifetime: BudgetModel | None = None
-    """A cap on all tiers together over all snapshots."""
+    lifetime: BudgetModel | Literal["none"] | None = None
+    """A cap on all tiers together over all snapshots. Left out, the ledger's cap stays."""
     delta: f.Delta = DEFAULT_DELTA
     """The δ of a rho tier that has none of its own."""
     columns: dict[f.Text, ColumnModel] = {}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Collection
 from decimal import Decimal
@@ -13,6 +14,7 @@ from pydantic import BaseModel, ConfigDict
 from ...noise.family import Guarantee
 from ...noise.upward import as_written
 from ..budgets.budget import Budget, Cost
+from ..budgets.total import Total
 from ..statistics.mechanisms.base import Level
 
 
@@ -30,10 +32,20 @@ class Commit(Entry):
     time: str
 
 
-class LadderEntry(Entry):
-    """One reading of the data. Statistics with one `meaning` share it, whatever their names.
+class Reading(Entry):
+    """When the data was read for a ladder. One that raised the ceiling has the old scale as
+    `below`: only rungs under that draw on it.
+    """
 
-    `quantum` is what 1 on the ladder is in the table's units.
+    time: str
+    below: float | None = None
+
+
+class LadderEntry(Entry):
+    """One statistic's ladder. Statistics with one `meaning` share it, whatever their names.
+
+    `quantum` is what 1 on the ladder is in the table's units. `serves` is a higher ceiling that it
+    could not be raised to: tiers up to that get the accuracy of its own.
     """
 
     meaning: dict[str, Any]
@@ -44,6 +56,16 @@ class LadderEntry(Entry):
     quantum: float
     sensitive: bool
     delta_adds: bool
+    serves: Budget | None = None
+    readings: list[Reading] = []
+
+    @property
+    def allows(self) -> Budget | None:
+        """The most that a tier may have."""
+        return self.serves or self.ceiling
+
+    def holds_back(self, budget: Budget) -> bool:
+        return self.ceiling is not None and budget.loss > self.ceiling.loss
 
 
 class Release(Entry):
@@ -57,7 +79,13 @@ class Release(Entry):
     loss: float
     std_error: float
     commit: int
+    finish: dict[str, Any] = {}
     sha256: str = ""
+
+    @property
+    def table(self) -> tuple[int, Level, str]:
+        """What decides the table's bytes: the rung, and how it is post-processed."""
+        return self.ladder, self.level, json.dumps(self.finish, sort_keys=True)
 
 
 class Folder(Entry):
@@ -75,16 +103,19 @@ class Snapshot(Entry):
     ladders: list[LadderEntry] = []
     releases: list[Release] = []
     folders: dict[str, Folder] = {}
+    retracted: bool = False
 
     @property
     def share_left(self) -> Decimal:
         return 1 - sum((ladder.share for ladder in self.ladders), Decimal(0))
 
     @property
-    def unit(self) -> str | None:
-        """The column that tells people apart, which all ladders share. None if rows are people."""
+    def unit(self) -> str | tuple[str, ...] | None:
+        """The columns that tell people apart, which all ladders share. None if rows are people."""
         unit = self.ladders[0].meaning["unit"] if self.ladders else None
-        return str(unit["id"]) if unit else None
+        if not unit:
+            return None
+        return unit["id"] if isinstance(unit["id"], str) else tuple(unit["id"])
 
     def held(self, tier: str) -> dict[str, Release]:
         """The tables in a tier's folder, by name."""
@@ -94,7 +125,7 @@ class Snapshot(Entry):
     def describe(self, release: Release) -> dict[str, Any]:
         """A table's public parameters. A mean's `std_error` is to be divided by a cell's rows."""
         ladder = self.ladders[release.ladder]
-        return {
+        described: dict[str, Any] = {
             "scale": release.level.scale * ladder.quantum,
             "threshold": release.level.threshold,
             "std_error": release.std_error if math.isfinite(release.std_error) else None,
@@ -102,6 +133,9 @@ class Snapshot(Entry):
             "delta": release.level.delta,
             "delta_adds": ladder.delta_adds,
         }
+        if ladder.ceiling and ladder.holds_back(release.budget):
+            described["held_at"] = ladder.ceiling.as_json()
+        return described | release.finish
 
     def cost(self, tiers: Collection[str] | None = None) -> Cost:
         """What `tiers` (by default all) know together, from all they have ever been given.
@@ -139,11 +173,15 @@ class Snapshot(Entry):
 
 
 class Ledger(Entry):
-    """`outputs` are the folders that commits were published to, relative to the state's."""
+    """`outputs` are the folders that commits were published to, relative to the state's.
+
+    `other_caps` hold beside `lifetime`, as none of them is tighter in every way.
+    """
 
     id: str
     name: str
     lifetime: Budget | None = None
+    other_caps: list[Budget] = []
     groups: dict[str, str] = {}
     outputs: list[str] = []
     commits: list[Commit] = []
@@ -152,7 +190,19 @@ class Ledger(Entry):
     def having(self, name: str, snapshot: Snapshot) -> Ledger:
         return self.but(snapshots=self.snapshots | {name: snapshot})
 
-    def cost(self, tiers: Collection[str] | None = None, cap: Budget | None = None) -> Cost:
-        """The total over all snapshots, for a person who is in each of them. In ρ if `cap` is."""
-        costs = (snapshot.cost(tiers) for snapshot in self.snapshots.values())
-        return Cost.total("rho" if cap and cap.kind == "rho" else "epsilon", costs)
+    @property
+    def caps(self) -> list[Budget]:
+        return [self.lifetime, *self.other_caps] if self.lifetime else []
+
+    def cost(self, tiers: Collection[str] | None = None) -> Total:
+        """The total over all snapshots, for a person who is in each of them."""
+        return Total.of(snapshot.cost(tiers) for snapshot in self.snapshots.values())
+
+    def read_at(self, snapshot: Snapshot, release: Release) -> list[str]:
+        """The times of the readings that a table draws on."""
+        readings = snapshot.ladders[release.ladder].readings
+        times = [r.time for r in readings if r.below is None or release.level.scale < r.below]
+        if readings and readings[0].below is None:
+            return times
+        first = next(r for r in snapshot.releases if r.ladder == release.ladder)
+        return [self.commits[first.commit].time, *times]  # format 1 has only the commit's time

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import json
 import os
+import secrets
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...errors import StoreError
+from ...errors import ArgumentError, StoreError
+from ..config.checking import suggestion
 from ..config.load import Config
 from . import state
-from .entries import Ledger
+from .entries import Commit, Ledger
 
 MANIFEST = "manifest.json"
 RECEIPT = ".lmr-receipt.json"
@@ -40,9 +43,15 @@ def _stamp_in(path: Path) -> tuple[str, str] | None:
         return None  # damaged, and so to be restored
 
 
-def output_from_state(config: Config) -> str:
-    """How the ledger names the output, so that the two can be moved together."""
-    return os.path.relpath(config.output.resolve(), config.state.resolve())
+def now() -> str:
+    return dt.datetime.now(dt.UTC).isoformat(timespec="seconds")
+
+
+def with_commit(config: Config, ledger: Ledger) -> Ledger:
+    """The output is named from the state's folder, so that the two can be moved together."""
+    output = os.path.relpath(config.output.resolve(), config.state.resolve())
+    commit = Commit(id=secrets.token_hex(16), time=now())
+    return ledger.but(commits=[*ledger.commits, commit], outputs=sorted({*ledger.outputs, output}))
 
 
 def other_receipts(config: Config, ledger: Ledger) -> dict[Path, str]:
@@ -60,6 +69,15 @@ def _older(file: Path, than: Path) -> StoreError:
     )
 
 
+def _check_named(config: Config, ledger: Ledger | None, file: Path) -> None:
+    if config.ledger and (ledger is None or ledger.id != config.ledger):
+        found = f"holds another ledger, {ledger.id}" if ledger else "is missing"
+        raise StoreError(
+            f"the configuration names ledger {config.ledger}, but {file} {found}. {_AFRESH}. "
+            "Point `state` or --state at that ledger's state, or restore it from a backup"
+        )
+
+
 def read_history(config: Config) -> History:
     """Raises `StoreError` if the state is missing, damaged, foreign or out of date."""
     # The output is read first: another apply commits before it publishes, so whatever is seen
@@ -72,6 +90,7 @@ def read_history(config: Config) -> History:
     if usual_state and _stamp_in(config.file_output / RECEIPT):
         holding = config.file_output
     ledger, file = state.read_ledger(config.state), config.state / state.FILE
+    _check_named(config, ledger, file)
     if ledger is None:
         if holding:
             raise StoreError(
@@ -99,3 +118,14 @@ def read_history(config: Config) -> History:
                 raise _older(file, path)
             return read_history(config)
     return History(ledger, tables)
+
+
+def applied_ledger(config: Config, snapshot: str | None = None) -> Ledger:
+    """The ledger, which must exist and have the `snapshot` if one is named."""
+    ledger = read_history(config).ledger
+    if ledger is None:
+        raise StoreError(f"there is no state in {config.state}. Apply first, or check --state")
+    if snapshot is not None and snapshot not in ledger.snapshots:
+        hint = suggestion(snapshot, ledger.snapshots)
+        raise ArgumentError(f"there is no snapshot `{snapshot}`. {hint}")
+    return ledger

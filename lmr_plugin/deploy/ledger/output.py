@@ -13,7 +13,7 @@ from typing import Literal
 
 from ...errors import RefusedError
 from ..config.load import Config
-from .entries import Ledger
+from .entries import Ledger, Snapshot
 from .history import MANIFEST
 
 PARTIAL = ".lmr-partial"
@@ -70,9 +70,13 @@ class Finding:
 
 def findings(config: Config, ledger: Ledger) -> Iterator[Finding]:
     """What is amiss in the folders of the configured tiers, in the order to mend it."""
+    for name, snapshot in ledger.snapshots.items():
+        if snapshot.retracted:
+            yield from leftovers(config.output, name, snapshot)
     for tier in config.tiers:
         access, top = Access.of(tier, ledger), config.output / tier
-        held = {n: s for n, s in ledger.snapshots.items() if tier in s.folders}
+        known = {n: s for n, s in ledger.snapshots.items() if tier in s.folders}
+        held = {name: snapshot for name, snapshot in known.items() if not snapshot.retracted}
         if held:
             yield from _folder(top, access)
         for name, snapshot in held.items():
@@ -80,14 +84,31 @@ def findings(config: Config, ledger: Ledger) -> Iterator[Finding]:
             yield from _folder(here, access)
             files = {f"{n}.csv": snapshot.releases[r].sha256 for n, r in folder.tables.items()}
             files[MANIFEST] = folder.manifest
-            once = {f"{r.statistic}.csv" for r in snapshot.releases if r.tier == tier}
-            for other in sorted(set(_names(here)) - set(files)):
-                ours = other in once or other == PARTIAL
-                yield Finding(here / other, "withdrawn" if ours else "unexpected", access)
+            yield from _strays(here, set(_names(here)) - set(files), snapshot, tier)
             for file, sha256 in files.items():
                 yield from _file(here / file, access, sha256)
-        for other in sorted(set(_names(top)) - set(held)):
+        for other in sorted(set(_names(top)) - set(known)):
             yield Finding(top / other, "unexpected", access)
+
+
+def leftovers(output: Path, name: str, snapshot: Snapshot) -> Iterator[Finding]:
+    """What is left of a retracted snapshot, also in tiers that are no longer configured."""
+    for tier in snapshot.folders:
+        here = output / tier / name
+        strays = _strays(here, set(_names(here)), snapshot, tier)
+        yield from strays
+        if here.is_dir() and all(stray.problem == "withdrawn" for stray in strays):
+            yield Finding(here, "withdrawn", Access())
+
+
+def _strays(folder: Path, names: set[str], snapshot: Snapshot, tier: str) -> list[Finding]:
+    """Files that do not belong in a folder. Those that were never ours are not ours to remove."""
+    given = (release for release in snapshot.releases if names and release.tier == tier)
+    ours = {MANIFEST, PARTIAL, *(f"{release.statistic}.csv" for release in given)}
+    return [
+        Finding(folder / name, "withdrawn" if name in ours else "unexpected", Access())
+        for name in sorted(names)
+    ]
 
 
 def _names(folder: Path) -> list[str]:

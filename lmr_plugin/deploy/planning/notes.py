@@ -2,50 +2,164 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-from ..config.load import Config
-from ..ledger.entries import Ledger, Release, Snapshot
-from .tables import Item
+from ..ledger.entries import Release
+from ..wording import cost_figure, listing, moment
+from . import advice, standing
+from .plan import Plan
 
 
-def on_changes(
-    config: Config, before: Ledger, applied: Snapshot, planned: Snapshot, items: Sequence[Item]
-) -> Iterator[str]:
-    for item in items:
-        if item.release and item.action != "withdrawn":
-            yield from _on_ladder(config, applied, planned, item.release)
-    for name, tier in config.tiers.items():
-        if name in applied.folders and applied.folders[name].budget.loss > tier.budget.loss:
-            yield f"Lowering {name} refunds nothing: what it has seen still counts."
-    if any(item.action == "withdrawn" for item in items):
+def notes(plan: Plan) -> list[str]:
+    if not plan.items:  # the plan was refused as a whole
+        return []
+    said = [
+        *standing.on_lifetime(plan.config, plan.before, plan.after),
+        *standing.on_groups(plan.config, plan.before, plan.after),
+        *(note for change in _CHANGES for note in change(plan)),
+        *advice.on_accuracy(plan),
+    ]
+    return list(dict.fromkeys(said))
+
+
+def _fresh(plan: Plan) -> list[Release]:
+    return plan.snapshot.releases[len(plan.applied.releases) :]
+
+
+def _ceiling_kept(plan: Plan) -> Iterator[str]:
+    wanted = plan.config.ceiling
+    for place in plan.ladders:
+        kept = plan.snapshot.ladders[place].allows
+        if kept != wanted:
+            way = ", unless you use --raise-ceiling" * bool(
+                kept and wanted and kept.loss < wanted.loss
+            )
+            yield f"Statistics applied with the ceiling {kept or 'open'} keep it{way}."
+
+
+def _ceiling_raised(plan: Plan) -> Iterator[str]:
+    if raised := plan.to_raise:
+        names = listing(statistic.name for statistic in raised.values())
+        yield f"The ceiling rises to {plan.config.ceiling} for {names}. Earlier tables stand."
+    if again := [statistic.name for n, statistic in plan.to_read.items() if n in raised]:
+        yield (
+            f"The data is read again for {listing(again)}. If it has changed, tiers above the old "
+            "ceiling get a blend of both readings, which their intervals do not allow for."
+        )
+
+
+def _ceiling_not_raised(plan: Plan) -> Iterator[str]:
+    stuck: dict[str, list[str]] = {}
+    for place, statistic in plan.ladders.items():
+        if (entry := plan.snapshot.ladders[place]).serves:
+            stuck.setdefault(str(entry.ceiling), []).append(statistic.name)
+    for ceiling, names in stuck.items():
+        yield (
+            f"The noise of {listing(names)} cannot be raised, so tiers above the old ceiling, "
+            f"{ceiling}, stay at its accuracy and are charged no more than that."
+        )
+
+
+def _ceiling_has_less_delta(plan: Plan) -> Iterator[str]:
+    for release in _fresh(plan):
+        entry, level = plan.snapshot.ladders[release.ladder], release.level
+        if (
+            level.scale == entry.ceiling_scale
+            and level.delta > entry.ceiling_delta
+            and not entry.holds_back(release.budget)
+            and plan.config.statistics[release.statistic].scale_at(release.budget) < level.scale
+        ):
+            yield (
+                f"At {release.budget}, {release.statistic} gets the ceiling's noise, which is "
+                "more than that budget needs, because the ceiling has a smaller δ."
+            )
+
+
+def _statistic_renamed(plan: Plan) -> Iterator[str]:
+    known = {release.statistic for release in plan.applied.releases}
+    first = {release.ladder: release.statistic for release in reversed(plan.snapshot.releases)}
+    for release in _fresh(plan):
+        if release.statistic not in known and release.statistic != first[release.ladder]:
+            yield (
+                f"{release.statistic} means the same as {first[release.ladder]}, so it gets the "
+                "same values and takes no further share."
+            )
+
+
+def _statistic_added(plan: Plan) -> Iterator[str]:
+    if plan.applied.releases and plan.to_draw:
+        first = plan.before.read_at(plan.applied, plan.applied.releases[0])[0]
+        yield (
+            f"The data is read now for {listing(s.name for s in plan.to_draw.values())}, but was "
+            f"first read for this snapshot at {moment(first)} UTC. If it has changed since, the "
+            "tables will describe different data."
+        )
+
+
+def _statistic_withdrawn(plan: Plan) -> Iterator[str]:
+    if any(item.action == "withdrawn" for item in plan.items):
         yield (
             "A withdrawn table leaves its folder, but refunds nothing. Put it back in the "
             "configuration and it returns unchanged."
         )
-    for name in (name for name in applied.folders if name not in config.tiers):
-        yield (
-            f"Tier {name} is no longer configured. Its folder is left alone, and what it has seen "
-            f"still counts. If it was renamed, `status --tiers {name},NEW` shows what its holders "
-            "know."
-        )
-    if before.snapshots and config.snapshot not in before.snapshots:
-        yield f"Snapshot {config.snapshot} is new, so it is new spending."
 
 
-def _on_ladder(config: Config, applied: Snapshot, planned: Snapshot, new: Release) -> Iterator[str]:
-    entry, name = planned.ladders[new.ladder], new.statistic
-    if entry.ceiling != config.ceiling:
-        yield f"Statistics applied with the ceiling {entry.ceiling or 'open'} keep it."
-    twin = next(r.statistic for r in planned.releases if r.ladder == new.ladder)
-    if twin != name and all(r.statistic != name for r in applied.releases):
-        yield (
-            f"{name} means the same as {twin}, so it gets the same values and takes no further "
-            "share."
-        )
-    capped = new.level.scale == entry.ceiling_scale and new.level.delta > entry.ceiling_delta
-    if capped and not new.sha256 and config.statistics[name].scale_at(new.budget) < new.level.scale:
-        yield (
-            f"At {new.budget}, {name} gets the ceiling's noise, which is more than that budget "
-            "needs, because the ceiling has a smaller δ."
-        )
+def _tier_added(plan: Plan) -> Iterator[str]:
+    restricted: dict[str, list[str]] = {}
+    for release in _fresh(plan) if plan.applied.folders else ():
+        least = plan.config.statistics[release.statistic].min_tier
+        if release.tier not in plan.applied.folders and least not in (None, release.tier):
+            restricted.setdefault(release.tier, []).append(release.statistic)
+    for tier, names in restricted.items():
+        yield f"The new tier {tier} reaches the `min_tier` of {listing(names)}."
+
+
+def _tier_changed(plan: Plan) -> Iterator[str]:
+    """Every new release of private keys spends δ, whichever way the budget moved."""
+    for name, tier in plan.config.tiers.items():
+        if name not in plan.applied.folders or plan.applied.folders[name].budget == tier.budget:
+            continue
+        lowered = plan.applied.folders[name].budget.loss > tier.budget.loss
+        if lowered:
+            yield f"Lowering {name} refunds nothing: what it has seen still counts."
+        seen = {(r.ladder, r.level) for r in plan.applied.releases if r.tier == name}
+        had = {ladder for ladder, _ in seen if plan.snapshot.ladders[ladder].delta_adds}
+        again = {(r.ladder, r.level): r for r in _fresh(plan) if r.tier == name and r.ladder in had}
+        if spending := [release for rung, release in again.items() if rung not in seen]:
+            more = sum(release.level.delta for release in spending)
+            yield (
+                f"{'Lowering' if lowered else 'Changing'} {name} spends a further δ = "
+                f"{cost_figure(more)} on the private keys of "
+                f"{listing(release.statistic for release in spending)}, as each new release is "
+                "another chance to show a lone person's key."
+            )
+
+
+def _tier_removed(plan: Plan) -> Iterator[str]:
+    for name in plan.applied.folders:
+        if name not in plan.config.tiers:
+            yield (
+                f"Tier {name} is no longer configured. Its folder is left alone, and what it has "
+                f"seen still counts. If it was renamed, `status --tiers {name},NEW` shows what its "
+                "holders know."
+            )
+
+
+def _snapshot_added(plan: Plan) -> Iterator[str]:
+    if plan.before.snapshots and plan.config.snapshot not in plan.before.snapshots:
+        yield f"Snapshot {plan.config.snapshot} is new, so it is new spending."
+
+
+_CHANGES = (
+    _ceiling_kept,
+    _ceiling_raised,
+    _ceiling_not_raised,
+    _ceiling_has_less_delta,
+    _statistic_renamed,
+    _statistic_added,
+    _statistic_withdrawn,
+    _tier_added,
+    _tier_changed,
+    _tier_removed,
+    _snapshot_added,
+)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import secrets
 from dataclasses import dataclass
 
@@ -11,23 +12,28 @@ from ..ledger.entries import Ledger, Snapshot
 from ..ledger.history import History, read_history
 from ..ledger.output import Access, Finding, findings
 from ..statistics.statistic import Statistic
-from . import notes, rules, standing
+from . import rules, standing
+from .ladders import ceiling_for
 from .tables import Item, plan_tables
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`after` is the ledger that applying leaves, but for its checksums and its new commit."""
+    """`after` is the ledger that applying leaves, but for its checksums, times and new commit."""
 
     config: Config
     history: History
+    before: Ledger
     after: Ledger
     refusals: tuple[str, ...]
     items: tuple[Item, ...] = ()
-    to_read: tuple[tuple[int, Statistic], ...] = ()
-    """The new ladders, each with a statistic that it serves."""
     repairs: tuple[Finding, ...] = ()
-    notes: tuple[str, ...] = ()
+
+    @property
+    def applied(self) -> Snapshot:
+        """The file's snapshot as it was."""
+        empty = Snapshot(currency=self.config.currency)
+        return self.before.snapshots.get(self.config.snapshot, empty)
 
     @property
     def snapshot(self) -> Snapshot:
@@ -37,25 +43,56 @@ class Plan:
     def commits(self) -> bool:
         return self.after != self.history.ledger
 
+    @property
+    def ladders(self) -> dict[int, Statistic]:
+        """The ladders in use, by their place, each with a statistic that it serves."""
+        used = (item.release for item in self.items if item.release and item.action != "withdrawn")
+        return {release.ladder: self.config.statistics[release.statistic] for release in used}
 
-def make_plan(config: Config, history: History | None = None) -> Plan:
-    """`history` stands in for the state and the output, which are otherwise read."""
+    @property
+    def to_draw(self) -> dict[int, Statistic]:
+        return {n: statistic for n, statistic in self.ladders.items() if self._is_new(n)}
+
+    @property
+    def to_raise(self) -> dict[int, Statistic]:
+        old, new = self.applied.ladders, self.snapshot.ladders
+        return {
+            n: statistic
+            for n, statistic in self.ladders.items()
+            if not self._is_new(n) and new[n].ceiling_scale < old[n].ceiling_scale
+        }
+
+    @property
+    def to_read(self) -> dict[int, Statistic]:
+        """A ladder that holds exact counts is raised without the data."""
+        sealed = {n: s for n, s in self.to_raise.items() if not self.snapshot.ladders[n].sensitive}
+        return sealed | self.to_draw
+
+    def _is_new(self, ladder: int) -> bool:
+        return ladder >= len(self.applied.ladders)
+
+
+def make_plan(config: Config, history: History | None = None, *, raising: bool = False) -> Plan:
+    """`history` stands in for the state and the output, which are otherwise read.
+
+    With `raising`, statistics that were sealed lower are raised to the file's ceiling.
+    """
     history = history or read_history(config)
     before = history.ledger or Ledger(id=secrets.token_hex(16), name=config.name)
     applied = before.snapshots.get(config.snapshot) or Snapshot(currency=config.currency)
     after = before.having(config.snapshot, applied)
     try:
+        rules.not_retracted(config, applied)
         rules.same_kind_of_budget(config, applied)
         rules.same_spelling(config, after)
-        after, settings = standing.adopt(config, after)
+        after = standing.adopt(config, after)
         for tier in config.tiers:
             Access.of(tier, after)
         repairs = tuple(findings(config, before.but(groups=after.groups)))
     except RefusedError as error:
-        return Plan(config, history, after, (str(error),))
-    snapshot, items, to_read = plan_tables(config, history, applied)
+        return Plan(config, history, before, after, (str(error),))
+    config = dataclasses.replace(config, ceiling=ceiling_for(config, applied))
+    snapshot, items = plan_tables(config, history, after, raising=raising)
     after = after.having(config.snapshot, snapshot)
     refusals = *(i.refusal for i in items if i.refusal), *standing.overspent(config, before, after)
-    said = *settings, *notes.on_changes(config, before, applied, snapshot, items)
-    once = tuple(dict.fromkeys(refusals)), tuple(dict.fromkeys(said))
-    return Plan(config, history, after, once[0], items, to_read, repairs, once[1])
+    return Plan(config, history, before, after, tuple(dict.fromkeys(refusals)), items, repairs)

@@ -15,6 +15,14 @@ from ..statistics.statistic import Statistic
 from ..wording import protected
 
 
+def not_retracted(config: Config, snapshot: Snapshot) -> None:
+    if snapshot.retracted:
+        raise RefusedError(
+            f"snapshot {config.snapshot} was retracted, and stays out of the output. Name a new "
+            "snapshot, which is new spending"
+        )
+
+
 def same_kind_of_budget(config: Config, snapshot: Snapshot) -> None:
     if snapshot.currency != config.currency:
         raise RefusedError(
@@ -48,9 +56,9 @@ def same_meaning(name: str, meaning: dict[str, Any], snapshot: Snapshot) -> None
         )
 
 
-def same_unit(statistic: Statistic, snapshot: Snapshot) -> None:
-    unit = statistic.query.unit.id if statistic.query.unit else None
-    if snapshot.ladders and snapshot.unit != unit:
+def same_unit(meaning: dict[str, Any], snapshot: Snapshot) -> None:
+    unit = meaning["unit"] and meaning["unit"]["id"]
+    if snapshot.ladders and snapshot.unit != (tuple(unit) if isinstance(unit, list) else unit):
         raise RefusedError(
             f"this snapshot protects {protected(snapshot.unit)}, and a cost for {protected(unit)} "
             "cannot be added to that. Put the `unit` back, or name a new snapshot"
@@ -66,12 +74,20 @@ def within_share_left(statistic: Statistic, snapshot: Snapshot) -> None:
 
 
 def within_ceiling(budget: Budget, ladder: LadderEntry) -> None:
-    if ladder.ceiling and budget.loss > ladder.ceiling.loss:
+    if ladder.allows and budget.loss > ladder.allows.loss:
         raise RefusedError(
-            f"{budget} is above the ceiling that it was sealed at, {ladder.ceiling}, and "
-            "anything more accurate is erased. Lower the tier, or name a new snapshot with a "
-            "higher ceiling, which is new spending"
+            f"{budget} is above the ceiling that it was sealed at, {ladder.allows}. Lower the "
+            "tier, or see what `plan --raise-ceiling` offers and then `apply --raise-ceiling`"
         )
+
+
+def stays_sealed(ceiling: Budget | None) -> Budget:
+    if ceiling is None:
+        raise RefusedError(
+            "it is sealed, and can be raised to a budget but not to `open`. Give `ceiling` a "
+            "budget, or leave it out for the top tier's"
+        )
+    return ceiling
 
 
 def nothing_in_the_way(path: Path, history: History) -> None:

@@ -7,11 +7,12 @@ from decimal import Decimal
 from typing import Any
 
 from ...errors import ArgumentError
-from ..budgets.budget import Cost
+from ..budgets.total import Total
 from ..config.checking import suggestion
 from ..config.load import Config
 from ..ledger.entries import Ledger, Snapshot
 from ..ledger.output import Finding
+from .notes import notes
 from .plan import Plan
 
 Summary = dict[str, Any]
@@ -51,13 +52,13 @@ def _snapshot(snapshot: Snapshot, coalition: Collection[str]) -> Summary:
             }
             for name, ladder in names.items()
         },
-    }
+    } | ({"retracted": True} if snapshot.retracted else {})
 
 
 def _overall(config: Config, ledger: Ledger) -> Summary:
     snapshots, cap = ledger.snapshots.values(), ledger.lifetime or config.lifetime
     sealed = not any(ladder.sensitive for snapshot in snapshots for ladder in snapshot.ladders)
-    ceilings = Cost.total("epsilon", (snapshot.ceiling_cost() for snapshot in snapshots))
+    ceilings = Total.of(snapshot.ceiling_cost() for snapshot in snapshots)
     return {
         "deployment": config.name,
         "total": _total(config, ledger, None),
@@ -75,13 +76,7 @@ def _delta(config: Config) -> Decimal:
 
 def _total(config: Config, ledger: Ledger, tiers: Collection[str] | None) -> Summary:
     """In the terms of the lifetime budget, if there is one."""
-    cap = ledger.lifetime or config.lifetime
-    total = ledger.cost(tiers, cap)
-    return (
-        total.as_json(cap.delta, exactly=True)
-        if cap and cap.delta
-        else total.as_json(_delta(config))
-    )
+    return ledger.cost(tiers).as_json(_delta(config), ledger.lifetime or config.lifetime)
 
 
 def of_findings(findings: Iterable[Finding]) -> list[Summary]:
@@ -96,14 +91,17 @@ def of_plan(plan: Plan) -> Summary:
     ]
     return {
         **_overall(plan.config, plan.after),
+        "ledger": plan.history.ledger and plan.history.ledger.id,
+        "new_ledger": plan.history.ledger is None,
         "snapshot": plan.config.snapshot,
         **_snapshot(plan.snapshot, ()),
         "tables": tables,
         "changes": plan.commits and not plan.refusals,
+        "raises": [statistic.name for statistic in plan.to_raise.values()],
         "reads_data": bool(plan.to_read),
         "repairs": of_findings(plan.repairs),
         "refusals": list(plan.refusals),
-        "notes": list(plan.notes),
+        "notes": notes(plan),
     }
 
 

@@ -1,29 +1,21 @@
-"""Carrying out a plan: draw in memory, commit once, and only then publish."""
+"""Carrying out a plan: read, draw in memory, commit once, and only then publish."""
 
 from __future__ import annotations
 
-import datetime as dt
-import secrets
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-import opendp.prelude as dp
-
-from ...errors import PluginError, RefusedError
+from ...errors import RefusedError
 from ...ladders.base import Ladder, move_into
 from ...ladders.opening import in_store
 from ...ladders.store import FileStore
 from ...plugins import find_family
 from ..ledger import state
-from ..ledger.entries import Commit, LadderEntry, Ledger
-from ..ledger.history import output_from_state, read_history
+from ..ledger.entries import Ledger, Reading
+from ..ledger.history import now, read_history, with_commit
 from ..ledger.output import Finding
 from ..planning.plan import Plan
-from ..sources.base import Reader
-from ..statistics.aggregation import as_numbers
-from ..statistics.mechanisms.base import ALL_DELTA
-from ..statistics.query import Aggregate, Query
-from ..statistics.statistic import Statistic
+from .anchors import draw_ladder
 from .manifest import render_manifest
 from .publish import publish
 from .tables import render
@@ -36,87 +28,70 @@ class Overtaken(Exception):
     """Another apply committed after this plan was made. Nothing was spent; plan again."""
 
 
-def apply(plan: Plan, track: Track = lambda items, _: items) -> list[Finding]:
+def apply(
+    plan: Plan,
+    track: Track = lambda items, _: items,
+    ask: Callable[[], None] = lambda: None,
+) -> list[Finding]:
     """Returns what it found to write, remove or mend in the output.
 
+    If there is anything to commit, `ask` may raise to stop.
     Noise that is drawn but not committed has been shown to nobody, so dropping it is free.
     """
     if plan.refusals:
         raise RefusedError("\n".join(plan.refusals))
-    config, ledger = plan.config, plan.after.model_copy(deep=True)
-    ladders = {}
-    if plan.to_read:
-        queries = [statistic.query for _, statistic in plan.to_read]
-        with config.source.open(config.folder, queries) as reader:
-            for place, statistic in track(plan.to_read, "Reading data and drawing anchors"):
-                ladders[place] = draw_ladder(statistic, plan.snapshot.ladders[place], reader)
+    config, ledger, time = plan.config, plan.after.model_copy(deep=True), now()
+    ladders = _draw(plan, track)
+    if plan.commits:
+        ask()
+    _note_readings(plan, ledger, time)
 
     with state.locked(config.state, 0o700), state.locked(config.output, 0o755):
         if read_history(config).ledger != plan.history.ledger:
             raise Overtaken
         state.keep_private(config.state)
         if plan.commits:
+            ledger = with_commit(config, ledger)
             with state.committing(config.state, ledger) as store:
-                _record(plan, ledger, ladders, store, track)
+                for place, ladder in ladders.items():
+                    move_into(ladder, state.ladder_section(store, config.snapshot, place))
+                _render(plan, ledger, store, track)
         return publish(config, ledger)
 
 
-class _Watched:
-    """Keeps a reader's error, which OpenDP would turn into the text of a traceback."""
-
-    def __init__(self, reader: Reader) -> None:
-        self._reader = reader
-        self.error: BaseException | None = None
-
-    def aggregate(self, query: Query) -> Aggregate:
-        try:
-            return self._reader.aggregate(query)
-        except BaseException as error:
-            self.error = error
-            raise RuntimeError from None
+def _draw(plan: Plan, track: Track) -> dict[int, Ladder[Any]]:
+    config, new = plan.config, list(plan.to_draw.items())
+    if not new:
+        return {}
+    with config.source.open(config.folder, [statistic.query for _, statistic in new]) as reader:
+        return {
+            place: draw_ladder(statistic, plan.snapshot.ladders[place], reader)
+            for place, statistic in track(new, "Reading data and drawing anchors")
+        }
 
 
-def draw_ladder(statistic: Statistic, entry: LadderEntry, reader: Reader) -> Ladder[Any]:
-    """A new, unsaved ladder on the reader's data."""
-    query, mechanism = statistic.query, statistic.mechanism
-    if entry.ceiling is None:
-        ladder = mechanism.open_ladder(
-            query, as_numbers(query, mechanism.form, reader.aggregate(query))
-        )
-    else:
-        delta = ALL_DELTA if entry.delta_adds else statistic.delta_at(entry.ceiling)
-        watched = _Watched(reader)
-        try:
-            ladder = statistic.measurement(entry.ceiling_scale, delta)(watched)
-        except dp.OpenDPException:
-            failed = PluginError(f"mechanism {mechanism.name} failed on {statistic.name}")
-            raise watched.error or failed from None
-    if not isinstance(ladder, Ladder):
-        raise PluginError(f"mechanism {mechanism.name} must return a ladder")
-    if not entry.sensitive and not ladder.ceiling:
-        raise PluginError(f"mechanism {mechanism.name} must seal its ladder")
-    return ladder
+def _note_readings(plan: Plan, ledger: Ledger, time: str) -> None:
+    old, new = plan.applied.ladders, ledger.snapshots[plan.config.snapshot].ladders
+    for place in plan.to_read:
+        below = old[place].ceiling_scale if place < len(old) else None
+        new[place].readings.append(Reading(time=time, below=below))
 
 
-def _record(
-    plan: Plan, ledger: Ledger, ladders: dict[int, Ladder[Any]], store: FileStore, track: Track
-) -> None:
-    """Put the new ladders, rungs, tables and manifests in the store, and checksums in `ledger`."""
+def _stored(plan: Plan, store: FileStore, place: int) -> Ladder[Any]:
+    return in_store(state.ladder_section(store, plan.config.snapshot, place), find_family)
+
+
+def _render(plan: Plan, ledger: Ledger, store: FileStore, track: Track) -> None:
+    """Put the new rungs, tables and manifests in the store, and their checksums in `ledger`."""
     name = plan.config.snapshot
-    snapshot, now = ledger.snapshots[name], dt.datetime.now(dt.UTC)
-    ledger.commits.append(Commit(id=secrets.token_hex(16), time=now.isoformat(timespec="seconds")))
-    ledger.outputs = sorted({*ledger.outputs, output_from_state(plan.config)})
-    for place, ladder in ladders.items():
-        move_into(ladder, state.ladder_section(store, name, place))
-
-    rendered = {(r.ladder, r.level): r.sha256 for r in snapshot.releases if r.sha256}
+    snapshot = ledger.snapshots[name]
+    rendered = {release.table: release.sha256 for release in snapshot.releases if release.sha256}
     for release in track([r for r in snapshot.releases if not r.sha256], "Drawing tiers"):
-        rung = release.ladder, release.level
-        if rung not in rendered:
-            ladder = in_store(state.ladder_section(store, name, release.ladder), find_family)
+        if release.table not in rendered:
+            ladder = _stored(plan, store, release.ladder)
             table = render(plan.config.statistics[release.statistic], ladder, release.level)
-            rendered[rung] = state.put_file(store, table)
-        release.sha256 = rendered[rung]
+            rendered[release.table] = state.put_file(store, table)
+        release.sha256 = rendered[release.table]
     for tier, folder in snapshot.folders.items():
         folder.manifest = folder.manifest or state.put_file(
             store, render_manifest(ledger, name, tier)

@@ -13,6 +13,10 @@ DELTA_ADDS = (
     "Tiers that collude learn no more than their best-cleared member, except that the δ of "
     "statistics with private keys adds up over them."
 )
+HELD_BACK = (
+    "This table's noise cannot be raised with the ceiling, so it stays at the accuracy of the old "
+    "ceiling, `held_at`, and costs less than its share of the tier's budget."
+)
 
 
 def render_manifest(ledger: Ledger, name: str, tier: str) -> bytes:
@@ -27,6 +31,11 @@ def render_manifest(ledger: Ledger, name: str, tier: str) -> bytes:
             | snapshot.describe(release)
         )
         del statistics[statistic]["std_error"]  # the table has it, cell by cell
+        statistics[statistic]["read_at"], *again = ledger.read_at(snapshot, release)
+        if again:
+            statistics[statistic]["read_again_at"] = again
+        if "held_at" in statistics[statistic]:
+            statistics[statistic]["note"] = HELD_BACK
     guarantee: dict[str, Any] = snapshot.cost([tier]).as_json(folder.budget.delta)
     if any(statistic["delta_adds"] for statistic in statistics.values()):
         guarantee["note"] = DELTA_ADDS

@@ -17,19 +17,29 @@ from ..ledger.output import PARTIAL, Access, Finding, findings
 
 
 def publish(config: Config, ledger: Ledger) -> list[Finding]:
-    """Mend all but unexpected files, from committed state. The output must be locked."""
+    """Make the output match committed state. The output must be locked."""
+    write_receipts(config, ledger)
+    found = list(findings(config, ledger))
+    mend(config, found)
+    return found
+
+
+def write_receipts(config: Config, ledger: Ledger) -> None:
     (config.output / PARTIAL).unlink(missing_ok=True)
     _write_receipt(config.output / RECEIPT, ledger)
     for receipt in other_receipts(config, ledger):
         with contextlib.suppress(OSError):  # it may have been handed over and made read-only
             _write_receipt(receipt, ledger)
-    found = list(findings(config, ledger))
+
+
+def mend(config: Config, found: list[Finding]) -> None:
+    """Mend all but unexpected files."""
     for finding in found:
         path, access = finding.path, finding.access
         if finding.problem == "unexpected":
             continue
         if finding.problem == "withdrawn":
-            path.unlink(missing_ok=True)
+            _remove(path)
         elif finding.problem == "permissions":
             access.grant(path)
         elif finding.sha256:
@@ -37,7 +47,13 @@ def publish(config: Config, ledger: Ledger) -> list[Finding]:
         else:
             path.mkdir(0o700)
             access.grant(path)
-    return found
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        path.rmdir()
+    else:
+        path.unlink(missing_ok=True)
 
 
 def _write_receipt(path: Path, ledger: Ledger) -> None:

@@ -170,3 +170,52 @@ def test_status_says_what_was_released_when(applied):
     ]
     assert status["releases"][0]["time"][:10] in applied.run("status")
     assert "Did you mean `public`" in applied.run("status", "--tiers", "pubic", code=1)
+
+
+def test_the_default_ceiling_does_not_fall_while_the_top_tier_is_away(site):
+    del site.config["ceiling"]
+    site.run("apply")
+    top = site.tiers.pop("internal")
+    site.statistics["days"] = count(by=["day"])
+    assert "ceiling" not in " ".join(site.json("plan")["notes"])
+    site.run("apply")
+    site.remove_data()
+    site.tiers["internal"] = top
+    site.run("apply")
+    assert float(site.table("internal", "days")[0]["std_error"]) == 2
+
+
+def test_post_processing_may_change_at_no_cost_and_without_the_data(site):
+    site.config["columns"]["day"] = {"range": [1, 60]}
+    site.set_statistics(
+        people=count(by=["day"]), cost=count(measure="quantiles", of="cost", at=[0.5])
+    )
+    site.run("apply")
+    first, values, total = site.tables(), site.values("public"), site.json("status")["total"]
+    site.remove_data()
+    site.statistics["people"] |= {"nonnegative": True, "thresholds": {"internal": 50}}
+    site.statistics["cost"]["at"] = [0.25, 0.75]
+    assert {table["action"] for table in site.json("plan")["tables"]} == {"changed"}
+    site.run("apply")
+    assert min(values) < 0
+    assert site.values("public") == [max(value, 0) for value in values]
+    assert len(site.values("internal")) == len(site.values("internal", "cost")) == 4
+    assert site.manifest("public")["statistics"]["people"]["nonnegative"] is True
+    assert site.json("status")["total"] == total
+    site.set_statistics(
+        people=count(by=["day"]), cost=count(measure="quantiles", of="cost", at=[0.5])
+    )
+    site.run("apply")
+    assert site.tables() == first
+
+
+def test_an_id_of_several_columns_is_one_unit_in_any_order(site):
+    site.config["unit"] = {"id": ["id", "day"], "max_rows": 1}
+    assert "each day + id" in site.run("apply")
+    site.config["unit"]["id"].reverse()
+    site.statistics["days"] = count(by=["day"])
+    site.run("apply")
+    assert site.manifest("public")["unit"] == ["day", "id"]
+    site.config["unit"]["id"] = "id"
+    site.set_statistics(other=count(by=[]))
+    assert "protects each day + id" in site.refused()

@@ -72,3 +72,73 @@ def test_sealed_state_reveals_the_sum_of_all_ceilings(applied):
     applied.config.update(snapshot="q2", ceiling={"rho": 1})
     assert applied.json("plan")["state_reveals"]["rho"] == 0.25 * 2 + 0.25 * 1
     assert "it reveals ρ = 0.75" in applied.run("plan")
+
+
+def test_a_lifetime_stays_until_it_is_lifted_by_name(site):
+    site.config["lifetime"] = {"rho": 0.3}
+    site.run("apply")
+    del site.config["lifetime"]
+    assert not site.json("plan")["changes"]
+    site.config["snapshot"] = "q2"
+    assert "stays ρ = 0.3" in site.run("apply")
+    site.config["snapshot"] = "q3"
+    assert "`lifetime: none`" in site.refused()
+    site.config.update(snapshot="q1", lifetime="none")
+    assert "Only snapshot q2's file can loosen it" in site.run("apply")
+    site.config["snapshot"] = "q3"
+    assert "goes from ρ = 0.3 to none" in site.run("apply")
+    assert site.json("status")["lifetime"] is None
+    site.config["lifetime"] = "off"
+    assert "or `none`" in site.refused(code=1)
+
+
+@pytest.mark.parametrize(
+    ("newest", "older", "kept"),
+    [
+        ("none", {"rho": 0.3}, {"rho": 0.3}),
+        ({"rho": 9}, {"rho": 0.3}, {"rho": 0.3}),
+        ({"rho": 0.3}, {"rho": 9}, {"rho": 0.3}),
+        ({"epsilon": 20, "delta": 1e-6}, {"rho": 0.3}, {"rho": 0.3}),
+        ({"rho": 0.3}, {"epsilon": 20, "delta": 1e-6}, {"rho": 0.3}),
+        ({"rho": 0.3}, {"rho": 9, "delta": 1e-6}, {"rho": 9, "delta": 1e-6}),  # beside the other
+    ],
+)
+def test_a_tighter_lifetime_is_stored_from_any_file(applied, newest, older, kept):
+    applied.config.update(snapshot="q2", lifetime=newest)
+    applied.run("apply")
+    applied.config.update(snapshot="q1", lifetime=older)
+    applied.run("apply")
+    assert not applied.json("plan")["changes"]
+    del applied.config["lifetime"]
+    assert applied.json("status")["lifetime"] == kept
+    applied.config["snapshot"] = "q3"
+    assert "budget of ρ = 0.3" in applied.refused()
+
+
+def test_a_pure_snapshot_and_an_approximate_one_add_their_epsilon(site):
+    site.set_statistics(people=count(1, mechanism="laplace"))
+    site.set_tiers(all={"epsilon": 8})
+    site.run("apply")
+    site.set_tiers(all={"epsilon": 0.1, "delta": 1e-7})
+    site.config.update(snapshot="q2", lifetime={"epsilon": 8.05, "delta": 1e-7})
+    assert "lifetime" in site.refused()
+    site.config["lifetime"]["epsilon"] = 8.1
+    site.run("apply")
+    status = site.json("status")
+    assert 8.09 < status["total"]["epsilon"] <= 8.1
+    assert 8.09 < status["state_reveals"]["epsilon"] <= 8.1
+
+
+def test_status_is_brief_however_many_snapshots_there_are(applied):
+    for quarter in range(2, 14):
+        applied.config["snapshot"] = f"q{quarter}"
+        applied.run("apply")
+    brief = applied.run("status")
+    assert len(brief.splitlines()) < 35
+    assert "latest 10 of 13" in brief
+    assert applied.run("status", "--all").count("Snapshot q") == 13
+    one = applied.run("status", "--snapshot", "q2")
+    assert "Snapshot q2" in one
+    assert "q3" not in one
+    assert "no snapshot `q99`" in applied.run("status", "--snapshot", "q99", code=1)
+    assert len(applied.json("status")["snapshots"]) == 13

@@ -1,0 +1,114 @@
+"""Saying, before it is too late, that other noise or another kind of budget would do far better."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+
+from ...errors import LosslessError
+from .. import catalog
+from ..budgets.budget import Budget
+from ..config.load import Config
+from ..statistics.measures import measure_of
+from ..statistics.mechanisms.family import FamilyMechanism
+from ..statistics.mechanisms.noise_option import WithNoise
+from ..statistics.statistic import Statistic
+from ..wording import figure, listing
+from .plan import Plan
+
+FAR = 2
+"""How many times smaller an error must be to be worth a word."""
+
+
+@dataclass(frozen=True)
+class _Offer:
+    """A statistic's error at its lowest tier: as it is, and after `edit`, if it needs one."""
+
+    statistic: Statistic
+    tier: str
+    error: float
+    offered: float
+    edit: str
+
+    @property
+    def gain(self) -> float:
+        exact = self.error < self.statistic.quantum / 2  # there is nothing left to gain
+        return 1.0 if exact and self.offered < math.inf else self.error / max(self.offered, 1e-300)
+
+    def __str__(self) -> str:
+        suffix = measure_of(self.statistic.query).error_suffix
+        return (
+            f"at tier {self.tier}, {self.statistic.name} would have an error of "
+            f"±{figure(self.offered)}{suffix} instead of ±{figure(self.error)}{suffix}"
+        )
+
+
+def on_accuracy(plan: Plan) -> Iterator[str]:
+    """Only what is not yet applied can change, so only that is looked at."""
+    config, statistics = plan.config, [] if plan.refusals else list(plan.to_draw.values())
+    better: dict[str, list[_Offer]] = {}
+    for statistic in statistics:
+        if (offer := _best(config, statistic)).gain >= FAR:
+            better.setdefault(offer.edit, []).append(offer)
+    for edit, offers in better.items():
+        names = listing(offer.statistic.name for offer in offers)
+        yield f"{edit} would be far more accurate for {names}: {max(offers, key=_gain)}."
+    if statistics and not plan.applied.ladders:
+        yield from _on_kind_of_budget(config, statistics)
+
+
+def _gain(offer: _Offer) -> float:
+    return offer.gain
+
+
+def _on_kind_of_budget(config: Config, statistics: list[Statistic]) -> Iterator[str]:
+    kind = next(iter(config.tiers.values())).budget.kind
+    if kind == "rho":
+        return
+    delta = config.delta if kind == "pure" else Decimal(0)
+    offers = [_best(config, statistic, delta) for statistic in statistics]
+    best = max(offers, key=_gain)
+    if best.gain >= FAR and min(map(_gain, offers)) >= 1:
+        budgets = (
+            f"Budgets of {{epsilon, delta}} with δ = {float(delta):g}, a weaker guarantee,"
+            if delta
+            else "Budgets of {epsilon} alone, with no `delta`, are a stronger guarantee and"
+        )
+        edits = " and ".join(dict.fromkeys(offer.edit for offer in offers if offer.edit))
+        yield f"{budgets} would be far more accurate{f' with {edits}' if edits else ''}: {best}."
+
+
+def _best(config: Config, statistic: Statistic, delta: Decimal | None = None) -> _Offer:
+    """The most accurate noise for the tier's budget or, given a `delta`, for its ε at that δ."""
+    tier = config.tiers_of(statistic)[0]
+    budget = tier.budget
+    if delta is not None:
+        budget = Budget("approximate" if delta else "pure", budget.amount, delta)
+    errors = {edit: _error(other, budget) for edit, other in _variants(statistic).items()}
+    edit = min(errors, key=errors.__getitem__)
+    return _Offer(statistic, tier.name, _error(statistic, tier.budget), errors[edit], edit)
+
+
+def _variants(statistic: Statistic) -> dict[str, Statistic]:
+    """The same table with each usual noise, by the edit that chooses it."""
+    own, mechanisms = statistic.mechanism, {}
+    for noise in "gaussian", "laplace":
+        if isinstance(own, WithNoise) and own.noise != noise:
+            mechanisms[f"`noise: {noise}`"] = own.model_copy(update={"noise": noise})
+        elif isinstance(own, FamilyMechanism) and own.name != noise:
+            mechanisms[f"`mechanism: {noise}`"] = catalog.mechanisms()[noise].item()
+    others = {e: dataclasses.replace(statistic, mechanism=m) for e, m in mechanisms.items()}
+    return {"": statistic} | others
+
+
+def _error(statistic: Statistic, budget: Budget) -> float:
+    """Infinite if the statistic cannot be released under this budget."""
+    with contextlib.suppress(LosslessError):
+        statistic.mechanism.check(statistic.query)
+        if budget.kind != "pure" or statistic.measure == ("epsilon", False):
+            return statistic.std_error(statistic.scale_at(budget))
+    return math.inf

@@ -1,0 +1,89 @@
+"""Taking a snapshot down."""
+
+import itertools
+import shutil
+
+from support.faulty import apply_with
+from support.site import Site
+
+Q1 = "--snapshot", "q1"
+
+
+def published(site):
+    return {path.name for path in site.output.glob("*/*")}
+
+
+def test_its_files_leave_and_stay_out_and_its_spending_stays(applied):
+    site, top = applied, applied.tiers.pop("internal")
+    site.config.update(snapshot="q2", lifetime={"rho": 0.2})
+    site.run("apply")
+    total, kept = site.json("status")["total"], site.file("public").read_bytes()
+    shutil.copytree(site.output, site.folder / "old")
+    site.run("retract", *Q1)
+    assert published(site) == {"q2"}  # also from the tier that is no longer configured
+    assert "Nothing to do" in site.run("apply")
+    assert site.json("status")["total"] == total
+    assert "q1 (retracted)" in site.run("status")
+    assert site.file("public").read_bytes() == kept
+
+    before = site.files()
+    shutil.copytree(site.folder / "old", site.output, dirs_exist_ok=True)
+    assert {f["problem"] for f in site.json("verify", code=5)["findings"]} == {"withdrawn"}
+    site.run("apply")
+    site.run("retract", *Q1)
+    assert site.files() == before
+    site.tiers["internal"] = top
+    assert "lifetime" in site.refused()
+    site.config["snapshot"] = "q1"
+    assert "was retracted" in site.refused()
+    site.run("verify")
+
+
+def test_a_backup_from_before_does_not_bring_it_back(applied):
+    shutil.copytree(applied.state, applied.folder / "backup")
+    applied.run("retract", *Q1)
+    shutil.copytree(applied.folder / "backup", applied.state, dirs_exist_ok=True)
+    assert "older than" in applied.refused(code=4)
+
+
+def test_files_that_are_not_ours_and_other_outputs_are_pointed_out(applied):
+    other = applied.folder / "handover"
+    applied.tiers["late"] = {"rho": 0.1}
+    applied.run("apply", "--output", other)
+    applied.file("public", "notes.txt").write_text("mine")
+    said = applied.run("retract", *Q1)
+    assert "notes.txt: unexpected" in said
+    assert f"--output {other}" in said
+    assert [path.name for path in applied.output.glob("*/*/*")] == ["notes.txt"]
+    applied.run("retract", *Q1, "--output", other)
+    assert not list(other.glob("*/*"))
+
+
+def test_only_an_applied_snapshot_can_be_retracted(site):
+    assert "no state" in site.run("retract", *Q1, code=4)
+    assert not site.state.exists()
+    site.run("apply")
+    assert "Did you mean `q1`" in site.run("retract", "--snapshot", "q11", code=1)
+
+
+def test_the_newest_file_that_stands_sets_the_lifetime(applied):
+    applied.config.update(snapshot="q2", lifetime={"rho": 0.3})
+    applied.run("apply")
+    applied.run("retract", "--snapshot", "q2")
+    applied.config.update(snapshot="q1", lifetime={"rho": 5})
+    assert "goes from ρ = 0.3 to ρ = 5" in applied.run("apply")
+
+
+def test_after_a_kill_it_is_either_whole_or_finished_by_running_again(applied):
+    stages = set()
+    for nth in itertools.count(0, 2):
+        site = Site(shutil.copytree(applied.folder, applied.folder.with_name(f"killed-{nth}")))
+        ended = apply_with("kill", nth, site.save(), *Q1, command="retract")
+        retracted = "retracted" in site.json("status")["snapshots"]["q1"]
+        stages.add((retracted, ended == 0))
+        assert retracted or len(site.tables()) == 2
+        site.run("retract", *Q1)
+        assert not published(site)
+        if ended == 0:
+            break
+    assert stages == {(False, False), (True, False), (True, True)}
