@@ -5,6 +5,8 @@
 version: 1
 name: my-deployment
 
+# After the first apply, paste here the line `ledger: ...` that it prints.
+
 # Names this version of the data. A new name is new spending.
 snapshot: first
 
@@ -14,6 +16,9 @@ source: {path: data.csv}
 # Each row is taken to be a different person. If a person can have several rows, you must say so:
 # unit: {id: person_id, max_rows: 5}
 
+# Stop, and spend nothing, if a statistic would lose more than this part of its rows.
+max_lost: 0.05
+
 # A larger budget gives more accuracy and less privacy.
 # Write {rho}, {epsilon, delta} or {epsilon}, with one kind for all tiers.
 tiers:
@@ -21,7 +26,7 @@ tiers:
   partner: {rho: 0.2}
   internal: {rho: 1.0}
 
-# The most that a tier added later may get. It is fixed at the first apply.
+# The most that a tier added later may get. Raising it afterwards needs the data again.
 ceiling: {rho: 2.0}
 
 # Write only what is public knowledge. Keys or bounds copied from the data would leak.

@@ -34,6 +34,7 @@ def plan(summary: Summary) -> None:
     _tables(summary)
     if summary["refusals"]:
         return
+    _details(summary["statistics"])
     guarantees(summary)
     overall(summary, summary["statistics"])
     for note in summary["notes"]:
@@ -63,6 +64,23 @@ def _tables(summary: Summary) -> None:
         for legend in dict.fromkeys(measure.error_legend for measure in used):
             if legend:
                 say(legend, "dim")
+        say()
+
+
+def _details(statistics: Summary) -> None:
+    """What the grid does not show. What holds for every statistic is said once."""
+    said = {
+        name: [*filter(None, [entry["kept"]]), *entry["details"]]
+        for name, entry in statistics.items()
+        if "details" in entry
+    }
+    times = Counter(sentence for sentences in said.values() for sentence in sentences)
+    common = [sentence for sentence in times if times[sentence] == len(said) > 1]
+    own = {name: [s for s in sentences if s not in common] for name, sentences in said.items()}
+    for name, sentences in [("Every statistic", common), *own.items()]:
+        if sentences:
+            say(f"{name}: {' '.join(sentences)}")
+    if times:
         say()
 
 

@@ -24,6 +24,7 @@ from .columns import read_column
 from .document import Document
 from .models import DEFAULT_DELTA, BudgetModel, FileModel, TierModel
 from .statistics import StatisticReader, UnitModel
+from .where import read_where
 
 
 @dataclass(frozen=True)
@@ -88,13 +89,17 @@ def load_config(path: Path, state: Path | None = None, output: Path | None = Non
     tiers = _tiers(document, _named(document, "tiers"), delta)
     ceiling = _ceiling(document, tiers, delta)
     lifetime = _lifetime(document, tiers)
+    columns = _columns(document, folder)
     reader = StatisticReader(
         document,
         catalog.mechanisms(),
-        _columns(document, folder),
+        columns,
         Unit(**unit.model_dump()) if unit else None,
         list(_section(document, "tiers")),
         pure=bool(tiers) and all(tier.budget.kind == "pure" for tier in tiers),
+        source=source,
+        where=read_where(document, ("where",), top.get("where") or {}, columns),
+        max_lost=top.get("max_lost"),
     )
     read = (reader.read(name, given) for name, given in _named(document, "statistics").items())
     statistics = {statistic.name: statistic for statistic in read if statistic}

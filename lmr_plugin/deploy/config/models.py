@@ -13,6 +13,7 @@ from . import fields as f
 from .checking import Strict
 from .columns import ColumnModel
 from .statistics import StatisticModel, UnitModel
+from .where import Where
 
 DEFAULT_DELTA = Decimal("1e-6")
 MOST_TIERS = 100
@@ -74,6 +75,10 @@ class FileModel(Strict):
     """Where the rows are."""
     unit: UnitModel | None = None
     """Left out, each row is a person."""
+    where: Where | None = None
+    """Conditions that a row must meet to count in any statistic."""
+    max_lost: f.Portion | None = None
+    """The largest part of its rows that a statistic may lose. A larger loss stops the apply."""
     tiers: dict[f.Name, TierModel] = Field(min_length=1, max_length=MOST_TIERS)
     """The clearance tiers, all with one kind of budget."""
     ceiling: BudgetModel | Literal["open"] | None = None

@@ -12,6 +12,7 @@ from ..config.checking import suggestion
 from ..config.load import Config
 from ..ledger.entries import Ledger, Snapshot
 from ..ledger.output import Finding
+from ..statistics.description import details, kept
 from .notes import notes
 from .plan import Plan
 
@@ -89,12 +90,20 @@ def of_plan(plan: Plan) -> Summary:
         | (plan.snapshot.describe(item.release) if item.release else {})
         for item in plan.items
     ]
+    snapshot = _snapshot(plan.snapshot, ())
+    planned = (item.release for item in plan.items if item.release and item.action != "withdrawn")
+    for name, release in {release.statistic: release for release in planned}.items():
+        meaning = plan.snapshot.ladders[release.ladder].meaning
+        snapshot["statistics"][name] |= {
+            "kept": meaning["unit"] and kept(meaning),
+            "details": details(meaning, release.finish),
+        }
     return {
         **_overall(plan.config, plan.after),
         "ledger": plan.history.ledger and plan.history.ledger.id,
         "new_ledger": plan.history.ledger is None,
         "snapshot": plan.config.snapshot,
-        **_snapshot(plan.snapshot, ()),
+        **snapshot,
         "tables": tables,
         "changes": plan.commits and not plan.refusals,
         "raises": [statistic.name for statistic in plan.to_raise.values()],

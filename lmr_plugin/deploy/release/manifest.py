@@ -7,6 +7,7 @@ from typing import Any
 
 from ..ledger.entries import Ledger
 from ..ledger.history import stamp
+from ..statistics.description import details
 
 MANIFEST_VERSION = 1
 DELTA_ADDS = (
@@ -34,8 +35,8 @@ def render_manifest(ledger: Ledger, name: str, tier: str) -> bytes:
         statistics[statistic]["read_at"], *again = ledger.read_at(snapshot, release)
         if again:
             statistics[statistic]["read_again_at"] = again
-        if "held_at" in statistics[statistic]:
-            statistics[statistic]["note"] = HELD_BACK
+        held_back = [HELD_BACK] if "held_at" in statistics[statistic] else []
+        statistics[statistic]["notes"] = details(meaning, release.finish) + held_back
     guarantee: dict[str, Any] = snapshot.cost([tier]).as_json(folder.budget.delta)
     if any(statistic["delta_adds"] for statistic in statistics.values()):
         guarantee["note"] = DELTA_ADDS
