@@ -120,7 +120,7 @@ class FileSource(SqlSource):
                     table = parquet_table(run, dict(files), self.path)
                 else:
                     table, mark = self._staged(run, scratch, files, form, wanted)
-            yield SqlReader(self, table, DUCKDB, run, mark)
+            yield SqlReader(self, table, DUCKDB, run, mark, queries)
 
     def _format(self, titles: Mapping[Path, str]) -> Format:
         form, *others = {

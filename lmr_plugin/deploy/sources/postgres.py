@@ -120,7 +120,7 @@ class PostgresSource(SqlSource):
             columns = typed_columns(
                 _schema(run, relation), POSTGRES_KINDS, column_names(queries), title
             )
-            yield SqlReader(self, Table(relation, columns, title), POSTGRES, run)
+            yield SqlReader(self, Table(relation, columns, title), POSTGRES, run, queries=queries)
 
     def _connect(self, psycopg: Any) -> Any:
         try:

@@ -108,7 +108,9 @@ class SparkSource(SqlSource):
                 advice = "Check that no file is damaged. The executors' logs have the details."
                 return _guarded(lambda: spark.sql(sql).collect(), f"read {title}", advice)
 
-            yield SqlReader(self, Table(exp.table_(view), columns, title), SPARK, run)
+            yield SqlReader(
+                self, Table(exp.table_(view), columns, title), SPARK, run, queries=queries
+            )
 
     def _start(self, sessions: Any, stack: ExitStack) -> Any:
         """A session of our own, on the caller's Spark if one is running."""

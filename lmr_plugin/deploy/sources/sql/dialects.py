@@ -17,6 +17,8 @@ DUCKDB = Dialect(
         "swapped": "REGEXP_REPLACE(a, b, c, 'g')",
         "days_after": "a - b",
         "exact_sum": "SUM(a)",
+        "wide": "CAST(a AS HUGEINT)",
+        "scrambled": "HASH(XOR(HASH(a), CAST(b AS UBIGINT)))",
     },
     lines="SELECT line, n - 1 AS place "
     "FROM UNNEST(STRING_SPLIT(a, CHR(10))) WITH ORDINALITY AS t(line, n)",
@@ -51,6 +53,8 @@ POSTGRES = Dialect(
         "swapped": "REGEXP_REPLACE(a, b, c, 'g')",
         "days_after": "a - b",
         "exact_sum": "SUM(a)",
+        "wide": "CAST(a AS NUMERIC)",
+        "scrambled": "HASH_RECORD_EXTENDED(ROW(a), b)",
     },
     lines="SELECT line, n - 1 AS place "
     "FROM UNNEST(STRING_TO_ARRAY(a, CHR(10))) WITH ORDINALITY AS t(line, n)",
@@ -83,9 +87,11 @@ SPARK = Dialect(
         "swapped": "REGEXP_REPLACE(a, b, c)",
         "days_after": "UNIX_DATE(a) - UNIX_DATE(b)",
         "exact_sum": "SUM(CAST(a AS DECIMAL(38, 0)))",
+        "wide": "CAST(a AS DECIMAL(38, 0))",
+        "scrambled": "XXHASH64(b, a)",
     },
     lines="SELECT POSEXPLODE(SPLIT(a, CHR(10))) AS (place, line)",
-    once="SELECT *, CASE WHEN SPARK_PARTITION_ID() >= 0 THEN {value} END AS {name} FROM {rows}",
+    once="CASE WHEN SPARK_PARTITION_ID() >= 0 THEN {value} END",
     reruns=True,
 )
 SPARK_KINDS: dict[str, Kind] = {

@@ -1,40 +1,97 @@
-"""SQL that reads what a query needs of each row: its person, its keys and its value."""
+"""SQL that reads what queries need of each row, and marks how each reading went."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from enum import IntEnum
 
-from ...statistics.columns import Private
+from ...statistics.columns import Bounds, Private
 from ...statistics.query import Query
-from .cells import Spelling, double, fixed_point, person, read
+from .cells import Cell, Fault, Spelling, double, fixed_point, has_value, meets, person, read
+from .needs import Need, all_needs
 from .statement import Statement
+
+LARGEST_ADDEND = 10**18
+"""In fixed point. It fits 64 bits, and is at least 100,000 times the larger bound."""
+
+
+class State(IntEnum):
+    """How a row's cell was read. The row has what it needs if the state is `ABOVE` or less."""
+
+    FINE = 0
+    BELOW = 1
+    ABOVE = 2
+    BLANK = 3
+    UNMATCHED = 4
+    EXCUSED = 5
+    INVALID = 6
+
+
+@dataclass(frozen=True)
+class Reading:
+    """SQL for what a row has of one need (NULL if it lacks it), and for the `State` of its cell."""
+
+    value: str
+    state: str
+    faults: tuple[Fault, ...]
+
+
+@dataclass(frozen=True)
+class _Widened(Bounds):
+    """Bounds that keep the decimal places of narrower ones."""
+
+    places: int
+
+    @property
+    def digits(self) -> int:
+        return self.places
 
 
 def column_names(queries: Sequence[Query]) -> list[str]:
-    """The columns that `queries` read, each once."""
-    names = [name for query in queries if query.unit for name in query.unit.ids]
-    names += [column.stored for query in queries for column in (*query.by, query.of) if column]
-    return list(dict.fromkeys(names))
+    """The columns of the source that `queries` read, each once."""
+    return list(dict.fromkeys(name for need in all_needs(queries) for name in need.stored))
 
 
-def read_rows(sql: Statement, query: Query, spelling: Spelling) -> list[str]:
-    """Reduce each row to `invalid`, `person`, `amount`, `clamped` and keys, and name the keys."""
-    cells = [read(sql, key, spelling) for key in query.by]
-    values = {
-        f"k{i}": cell.value
-        if isinstance(key, Private)
-        else sql.let(f"CAST({cell.value} AS BIGINT)")
-        for i, (key, cell) in enumerate(zip(query.by, cells, strict=True))
-    }
-    keys = list(values)
-    values |= {"person": person(sql, query.unit.ids) if query.unit else "0"}
-    values |= {"amount": "0", "clamped": "FALSE"}
-    if of := query.of:
-        cells.append(cell := read(sql, of, spelling))
-        values["amount"] = sql.let(fixed_point(cell.value, of))
-        values["clamped"] = f"{cell.value} NOT BETWEEN {double(of.low)} AND {double(of.high)}"
-    faults = [f"({fault.found})" for cell in cells for fault in cell.faults if fault.invalid]
-    values["invalid"] = " OR ".join(["broken", *faults])
-    named = ", ".join(f"{value} AS {name}" for name, value in values.items())
-    sql.step(f"SELECT {named} FROM {sql.last}")
-    return keys
+def read_need(sql: Statement, need: Need, spelling: Spelling) -> Reading:
+    cell, states = _cell(sql, need, spelling)
+    value = cell.value
+    if invalid := " OR ".join(f"({fault.found})" for fault in cell.faults if fault.invalid):
+        invalid = sql.let(invalid)
+        value = f"CASE WHEN {invalid} THEN NULL ELSE {value} END"
+        states = {State.INVALID: invalid} | states
+    cases = " ".join(f"WHEN {test} THEN {state:d}" for state, test in states.items())
+    return Reading(value, f"CASE {cases} ELSE {State.FINE:d} END", cell.faults)
+
+
+def _cell(sql: Statement, need: Need, spelling: Spelling) -> tuple[Cell, dict[State, str]]:
+    """The need's cell, and the test of each state in the order in which they are tried."""
+    if need.role == "person":
+        who = person(sql, need.of)
+        return Cell(who), {State.BLANK: f"({who}) IS NULL"}
+    if need.role == "where":
+        cell = meets(sql, need.of, spelling)
+        met = sql.let(cell.value)
+        return Cell(f"CASE WHEN {met} THEN TRUE END", cell.faults), {State.UNMATCHED: f"NOT {met}"}
+    cell = (has_value if need.role == "having" else read)(sql, need.of, spelling)
+    value = sql.let(cell.value)
+    states = {State.EXCUSED: f"{value} IS NULL AND ({cell.excused})"}
+    if need.role == "key" and not isinstance(need.of, Private):
+        states[State.BLANK] = f"{value} IS NULL AND ({cell.blank})"
+        states[State.UNMATCHED] = f"{value} IS NULL"
+        # Narrow keys sort faster.
+        value = f"CAST({value} AS {'INT' if need.of.size < 2**31 else 'BIGINT'})"
+    else:
+        states[State.BLANK] = f"{value} IS NULL"
+    if need.role == "having":
+        states = {State.EXCUSED: f"{value} IS NULL"}  # leaving those out is what it is for
+        value = f"CASE WHEN {value} IS NOT NULL THEN TRUE END"
+    elif need.role == "amount":
+        states[State.BELOW] = f"{value} < {double(need.of.low)}"
+        states[State.ABOVE] = f"{value} > {double(need.of.high)}"
+        value = fixed_point(value, need.of)
+    elif need.role == "addend":
+        most = Decimal(LARGEST_ADDEND).scaleb(-need.of.digits)
+        value = fixed_point(value, _Widened(need.name, -most, most, need.of.digits))
+    return Cell(value, cell.faults), states

@@ -1,18 +1,24 @@
-"""One SQL statement for any engine, put together with SQLGlot.
+"""One SQL statement for any engine.
 
-We write SQL in DuckDB's dialect, with our own names only. Users' text enters as syntax-tree nodes
-after parsing, so it cannot become SQL. Where engines differ we call a macro, which each defines.
+We write SQL in DuckDB's dialect, with our own names only. Users' text has a placeholder until the
+very end, when it is quoted, so it cannot become SQL. Where engines differ we call a macro, which
+each defines.
 """
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-
-import sqlglot
-from sqlglot import exp
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
 
 from .schema import Kind as Kind
+
+if TYPE_CHECKING:
+    from sqlglot import exp
+
+Role = Literal["text", "name", "lines", "relation"]
+"""What a placeholder stands for: a string, a column, a query for a text's lines, or the table."""
 
 
 @dataclass(frozen=True)
@@ -25,17 +31,19 @@ class Dialect:
     - `as_double(a)`: the double nearest to a plain numeral, never an error
     - `lower_case(a)`, `composed(a)`: Unicode lower case and normal form C
     - `fits(a, b)`: whether all of `a` matches the pattern `b`
-    - `captured(a, b, c)`: group `c` of the pattern `b`; `swapped(a, b, c)`: replace every match
+    - `captured(a, b)`: the one group of the pattern `b`; `swapped(a, b, c)`: replace every match
     - `days_after(a, b)`: the days from date `b` to date `a`
-    - `exact_sum(a)`: a sum of integers that cannot overflow
+    - `exact_sum(a)`: a sum of integers that cannot overflow; `wide(a)`: an integer of 38 digits
+    - `scrambled(a, b)`: a 64-bit hash of `a` under the seed `b`, the same for all equal values
     """
 
     name: str
     macros: Mapping[str, str]
     lines: str
     """A query for the lines of the text `a`, as `line` and `place` (from 0)."""
-    once: str = "SELECT *, {value} AS {name} FROM {rows} OFFSET 0"
-    """Adds a value that the optimiser cannot copy into each use, which would grow exponentially."""
+    once: str | None = None
+    """Wraps a `{value}` so that the optimiser cannot copy it into each use, which would grow
+    exponentially. By default `OFFSET 0` after its subquery does that."""
     reruns: bool = False
     """Whether parts of a query may be run again, and the results of two runs mixed."""
 
@@ -44,7 +52,8 @@ class Dialect:
 class Table:
     """Where the rows are, and the stored name and kind of each column that queries name."""
 
-    relation: exp.Expr
+    relation: str | exp.Expr
+    """A table, or a plain name that we gave it."""
     columns: Mapping[str, tuple[str, Kind]]
     title: str
     place: str = "0"
@@ -56,25 +65,41 @@ class Table:
     """A further sentence for a fault at this place (it starts with a space), or ''."""
 
 
+@dataclass
+class _Layer:
+    """Values that depend only on earlier layers, so that one subquery can add them all."""
+
+    values: list[str] = field(default_factory=list)
+    joins: list[str] = field(default_factory=list)
+
+
 class Statement:
-    """A chain of subqueries over a table, each adding a named value to every row."""
+    """Named values for every row of a table, and then subqueries over them.
+
+    Asking twice for the same column, text or value gives the same name, and costs nothing more.
+    """
 
     def __init__(self, table: Table, dialect: Dialect) -> None:
         self.table = table
         self.dialect = dialect
-        self._nodes: dict[str, exp.Expr] = {}
-        self._stored = [f"{table.place} AS place"]
-        self._stored.append(f"{table.broken[0] if table.broken else 'FALSE'} AS broken")
+        self._bound: list[tuple[Role, Any]] = []
+        self._texts: dict[str, str] = {}
+        self._columns: dict[str, str] = {}
+        self._values: dict[tuple[str, ...], str] = {}
+        self._depths: dict[str, int] = {}
+        self._layers: list[_Layer] = []
         self._steps: list[str] = []
 
     @property
     def last(self) -> str:
-        """The name of the latest subquery."""
-        return f"lmr_{len(self._steps)}"
+        """The name of the latest subquery. The first has `place`, `broken` and all the values."""
+        return _name(len(self._steps))
 
     def text(self, text: str) -> str:
         """SQL that stands for `text` as a string."""
-        return self._bind(exp.Literal.string(text))
+        if text not in self._texts:
+            self._texts[text] = self._bind("text", text)
+        return self._texts[text]
 
     def fits(self, value: str, pattern: str) -> str:
         return f"fits({value}, {self.text(f'^(?:{pattern})$')})"
@@ -82,62 +107,96 @@ class Statement:
     def column(self, name: str) -> tuple[str, Kind]:
         """The name by which later SQL reads a column of the table, and its kind."""
         stored, kind = self.table.columns[name]
-        alias = f"c{len(self._stored)}"
-        self._stored.append(f"{self._bind(exp.column(stored, quoted=True))} AS {alias}")
-        return alias, kind
-
-    def step(self, select: str) -> None:
-        self._steps.append(select)
+        return self._columns.setdefault(stored, f"c{len(self._columns)}"), kind
 
     def let(self, value: str) -> str:
         """Compute `value` once for each row, and return its name."""
-        name = f"v{len(self._steps)}"
-        self.step(self.dialect.once.format(value=value, name=name, rows=self.last))
-        return name
+        if (value,) not in self._values:
+            name, layer = self._add(value)
+            layer.values.append(f"{(self.dialect.once or '{value}').format(value=value)} AS {name}")
+        return self._values[value,]
 
     def look_up(self, value: str, keys: Sequence[str], read_key: str = "line") -> str:
         """The position of `value` among `keys`, which hold no line break; NULL if it is absent."""
-        lines = self._expand(self.dialect.lines, [exp.Literal.string("\n".join(keys))])
-        name, rows = f"v{len(self._steps)}", self.last
-        # Grouping gives each key one row, so that the join can never repeat a person's row.
-        listed = f"SELECT {read_key} AS listed, MIN(place) AS place FROM {self._bind(lines)} AS l"
-        self.step(
-            f"SELECT {rows}.*, k.place AS {name} FROM {rows} "
-            f"LEFT JOIN ({listed} GROUP BY 1) AS k ON {value} = k.listed"
-        )
-        return name
+        asked = value, "\n".join(keys), read_key
+        if asked not in self._values:
+            name, layer = self._add(*asked)
+            lines = self._bind("lines", asked[1])
+            # Grouping gives each key one row, so that the join can never repeat a person's row.
+            listed = f"SELECT {read_key} AS listed, MIN(place) AS found FROM {lines} AS l"
+            layer.joins.append(
+                f"LEFT JOIN ({listed} GROUP BY 1) AS l{name} ON {value} = l{name}.listed"
+            )
+            layer.values.append(f"l{name}.found AS {name}")
+        return self._values[asked]
+
+    def step(self, select: str, *, shared: bool = False) -> str:
+        """Add a subquery and return its name. A `shared` one is kept for several later ones."""
+        keep = "MATERIALIZED " if shared and not self.dialect.reruns else ""
+        self._steps.append(f"{keep}({select})")
+        return self.last
 
     def render(self, select: str) -> str:
         """The whole statement in the engine's dialect, ending in `select`."""
-        first = f"SELECT {', '.join(self._stored)} FROM {self._bind(self.table.relation)}"
-        steps = ", ".join(f"lmr_{i} AS ({sql})" for i, sql in enumerate([first, *self._steps]))
-        tree = sqlglot.parse_one(f"WITH {steps} {select}", dialect="duckdb")
-        for node in reversed(list(tree.find_all(exp.Anonymous, exp.Placeholder))):
-            if isinstance(node, exp.Placeholder):
-                self._fill(node, self._nodes[node.name].copy())
-            elif macro := self.dialect.macros.get(node.name.lower()):
-                node.replace(exp.paren(self._expand(macro, node.expressions), copy=False))
-        return tree.sql(self.dialect.name, unsupported_level=sqlglot.ErrorLevel.RAISE)
+        numbered = enumerate([*self._rows(), *self._steps], -len(self._layers))
+        steps = ", ".join(f"{_name(number)} AS {step}" for number, step in numbered)
+        sql = f"WITH {steps} {select}"
+        if self.dialect.name == "duckdb":
+            return self._for_duckdb(sql)
+        from .translation import translated  # SQLGlot is slow to load
 
-    def _bind(self, node: exp.Expr) -> str:
-        name = f"p{len(self._nodes)}"
-        self._nodes[name] = node
-        return f"${name}"
+        return translated(sql, self._bound, self.dialect)
 
-    def _expand(self, macro: str, arguments: Sequence[exp.Expr]) -> exp.Expr:
-        tree = sqlglot.parse_one(macro, dialect=self.dialect.name)
-        given = dict(zip("abc", arguments, strict=False))
-        for column in list(tree.find_all(exp.Column)):
-            if column.name in given:
-                column.replace(given[column.name].copy())
-        return tree
+    def _add(self, value: str, *more: str) -> tuple[str, _Layer]:
+        """A name for `value`, and the first layer that has all the values that it uses."""
+        name = self._values[value, *more] = f"v{len(self._values)}"
+        used = (self._depths.get(other, -1) for other in re.findall(r"\bv[0-9]+\b", value))
+        depth = self._depths[name] = 1 + max(used, default=-1)
+        if depth == len(self._layers):
+            self._layers.append(_Layer())
+        return name, self._layers[depth]
 
-    @staticmethod
-    def _fill(placeholder: exp.Expr, node: exp.Expr) -> None:
-        table = placeholder.parent
-        if not isinstance(table, exp.Table):
-            placeholder.replace(node)
-        elif isinstance(node, exp.Select):
-            table.replace(node.subquery(table.alias or "stored", copy=False))
-        else:
-            table.replace(node)
+    def _rows(self) -> list[str]:
+        table = self.table
+        broken = table.broken[0] if table.broken else "FALSE"
+        stored = [f"{table.place} AS place", f"{broken} AS broken"]
+        for name, alias in self._columns.items():
+            stored.append(f"{self._bind('name', name)} AS {alias}")
+        selects = [f"(SELECT {', '.join(stored)} FROM {self._bind('relation', table.relation)})"]
+        fence = "" if self.dialect.once else "OFFSET 0"
+        for below, layer in enumerate(self._layers, -len(self._layers)):
+            values, joins = ", ".join(layer.values), " ".join(layer.joins)
+            selects.append(f"(SELECT r.*, {values} FROM {_name(below)} AS r {joins} {fence})")
+        return selects
+
+    def _bind(self, role: Role, given: Any) -> str:
+        self._bound.append((role, given))
+        return f"$p{len(self._bound) - 1}"
+
+    def _for_duckdb(self, sql: str) -> str:
+        """The statement needs only its macros and what was bound, so it is not parsed."""
+
+        def fill(placeholder: re.Match[str]) -> str:
+            role, given = self._bound[int(placeholder[1])]
+            if role == "relation":
+                return given if isinstance(given, str) else str(given.sql("duckdb"))
+            quote = '"' if role == "name" else "'"
+            quoted = f"{quote}{given.replace(quote, 2 * quote)}{quote}"
+            lines = re.split(r"\ba\b", self.dialect.lines)
+            return f"({quoted.join(lines)})" if role == "lines" else quoted
+
+        macros = [
+            f"CREATE OR REPLACE TEMP MACRO {name}({_parameters(macro)}) AS {macro}"
+            for name, macro in self.dialect.macros.items()
+            if f"{name}(" in sql
+        ]
+        return "; ".join([*macros, re.sub(r"\$p([0-9]+)", fill, sql)])
+
+
+def _parameters(macro: str) -> str:
+    return ", ".join(sorted(set(re.findall(r"\b[abc]\b", macro))))
+
+
+def _name(step: int) -> str:
+    """Steps count up from the last layer, so that their names hold when a layer is added."""
+    return f"lmr_{step}" if step >= 0 else f"lmr_before_{-step}"

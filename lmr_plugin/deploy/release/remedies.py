@@ -1,0 +1,99 @@
+"""Words for what a statistic loses of its rows: how many, in which column, and what to do."""
+
+from __future__ import annotations
+
+from ..statistics.columns import Bounds, Column
+from ..statistics.measures import measure_of
+from ..statistics.query import Query
+from ..statistics.statistic import Statistic
+from ..statistics.survey import NOTABLE, Cause, Loss, Survey, part_of
+
+_CODE = "If that is a code for no answer, list it under `missing`. Otherwise widen `bounds`."
+_ON_PURPOSE = 'leave those rows out on purpose with `missing: [""]` or `where`'
+_ADVICE: dict[Cause, tuple[str, str]] = {
+    "invalid": ("is unreadable", "Correct the data, or use `recode`, `missing` or `where`."),
+    "no_person": ("names no person", "Check `unit.id`, or leave those rows out with `where`."),
+    "no_key": ("is missing", f"Name a key for that with `unanswered`, or {_ON_PURPOSE}."),
+    "unmatched": (
+        "matches no key",
+        "If keys are spelled another way there, map those spellings with `recode`. Otherwise "
+        "declare more keys, gather the rest under `other`, or leave them out with `where`.",
+    ),
+    "no_value": ("is missing", f"Say what that stands for with `recode`, or {_ON_PURPOSE}."),
+    "below": ("is below its lower bound of {low:f}", _CODE),
+    "above": ("is above its upper bound of {high:f}", _CODE),
+    "totals": (
+        "adds up to a person's total outside {low:f} to {high:f}",
+        "Widen `bounds`, or list any code for no answer under `missing`.",
+    ),
+}
+_CLAMPS = "below", "above", "totals"
+
+
+def lost(statistic: Statistic, survey: Survey, limit: str = "") -> str:
+    if not survey.rows:
+        return f"{statistic.name} finds no rows at all. Check that `source` is the data you mean."
+    heading = f"{statistic.name} loses {part_of(survey.lost, survey.meant)}{limit}."
+    return "\n  ".join([heading, *_by_column(statistic.query, survey, clamps=False)])
+
+
+def distortions(statistic: Statistic, survey: Survey) -> list[str]:
+    """Warnings of all but lost rows."""
+    name, query, warnings = statistic.name, statistic.query, []
+    if survey.rows and survey.meant == survey.undecided:
+        warnings.append(
+            f"{name} leaves out every row, so its table will be noise around 0.\n  If you expected "
+            "rows, check the spelling of the values in its `where`, and its columns' `missing`."
+        )
+    if survey.clamped > NOTABLE * survey.meant:
+        heading = f"{name} clamps {part_of(survey.clamped, survey.meant)}."
+        warnings.append("\n  ".join([heading, *_by_column(query, survey, clamps=True)]))
+    # Where a person counts once, a plugin may count that person's other rows as over the bound.
+    unclear = survey.losses is None and measure_of(query).totals(query).once
+    if query.unit and survey.over_bound > NOTABLE * survey.meant and not unclear:
+        bounds = "`max_rows`" if query.unit.max_rows else "`max_groups` or `max_rows_per_group`"
+        warnings.append(
+            f"{name} bounds away {part_of(survey.over_bound, survey.meant)}.\n  The people in "
+            f"column {', '.join(query.unit.ids)!r} have more rows than `unit` keeps. Check that it "
+            f"tells people apart, and raise {bounds} if you can accept more noise."
+        )
+    return warnings
+
+
+def _by_column(query: Query, survey: Survey, *, clamps: bool) -> list[str]:
+    """A line for the largest loss of the kind, and for each that is at least a tenth of it."""
+    if survey.losses is None:
+        return _by_guess(query, survey, clamps=clamps)
+    losses = [loss for loss in survey.losses if (loss.cause in _CLAMPS) == clamps]
+    losses.sort(key=lambda loss: -loss.rows)
+    return [_line(query, loss) for loss in losses if 10 * loss.rows >= losses[0].rows]
+
+
+def _line(query: Query, loss: Loss) -> str:
+    rows = f"{loss.rows:,} {'row' if loss.rows == 1 else 'rows'}"
+    if loss.column is None:
+        return f"{rows} cannot be split into cells. `on_invalid: stop` shows the first of them."
+    columns: list[Column | None] = [query.of, query.weight, *query.by]
+    column = next((c for c in columns if c and c.name == loss.column), Column(loss.column))
+    origin = f" (from {column.stored!r})" if column.stored != column.name else ""
+    problem, remedy = _ADVICE[loss.cause]
+    if isinstance(column, Bounds):
+        problem = problem.format(low=column.low, high=column.high)
+    return f"In {rows}, column {column.name!r}{origin} {problem}. {remedy}"
+
+
+def _by_guess(query: Query, survey: Survey, *, clamps: bool) -> list[str]:
+    """For a plugin that gives only the counts, and may know none of the options that help."""
+    keys = " or ".join(repr(key.name) for key in query.by)
+    value = repr(query.of.name) if query.of else ""
+    person = repr(", ".join(query.unit.ids)) if query.unit else ""
+    causes = [
+        (survey.invalid, "a cell is unreadable. Correct the data."),
+        (survey.no_person, f"column {person} names no person. Check `unit.id`."),
+        (survey.unmatched, f"column {keys} matches no key. Check the keys under `columns`."),
+        (survey.no_value, f"column {value} is missing. Check that it is the column you mean."),
+    ]
+    if clamps:
+        remedy = "Widen them, or remove any code for no answer from the data."
+        causes = [(survey.clamped, f"column {value} is outside its `bounds`. {remedy}")]
+    return [f"In {rows:,} of them, {words}" for rows, words in causes if rows]

@@ -1,0 +1,124 @@
+"""One pass over a table, which answers and surveys all the queries on the same people and keys."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from ...statistics.columns import Private
+from ...statistics.query import Aggregate, Query
+from ...statistics.survey import Survey
+from ..limits import OCCUPIED_CELLS
+from .bounding import EVERY_ROW, Bounding
+from .cells import Spelling
+from .needs import Need, all_needs, keys_of, needs_of
+from .rows import State, read_need
+from .statement import Dialect, Statement, Table
+from .survey.fates import survey_of
+from .survey.faults import Stop, stops_of
+from .survey.marks import Marks, Tally
+from .totals import Sums, aggregate_of, sums_of
+from .union import Part, Run, select_all
+
+Names = Mapping[Need, str]
+"""The column in which each need's value lies."""
+
+
+@dataclass(frozen=True)
+class Answer:
+    aggregate: Aggregate | None
+    """None if more cells have rows than the limit allows."""
+    survey: Survey
+    stops: Sequence[Stop]
+
+
+@dataclass(frozen=True)
+class Passes:
+    """How a table is read. `salt` seeds the draws that are made by hashing."""
+
+    table: Table
+    dialect: Dialect
+    run: Run
+    spelling: Spelling
+    salt: int
+
+    def answer(self, queries: Sequence[Query]) -> dict[Query, Answer]:
+        sql, needs = Statement(self.table, self.dialect), all_needs(queries)
+        names = {
+            need: "person" if need.role == "person" else f"n{i}" for i, need in enumerate(needs)
+        }
+        readings = {need: read_need(sql, need, self.spelling) for need in needs}
+        marks = Marks(readings, may_break=bool(self.table.broken))
+        values = [f"{readings[need].value} AS {names[need]}" for need in needs]
+        selected = ", ".join([*values, *marks.selected(), "broken"])
+        marked = marks.part(sql.step(f"SELECT {selected} FROM {sql.last}", shared=True))
+
+        keys = {names[need]: need for need in keys_of(queries[0])}
+        sums = self._bound(sql, queries, names, list(keys))
+        buckets = list(dict.fromkeys(own.bucket for own in sums.values()))
+        rows = sql.step(f"SELECT * FROM {sql.last}", shared=len(buckets) > 1)
+        parts = [_cells(rows, keys, bucket, sums.values()) for bucket in buckets]
+        found_marks, *found = select_all(sql, self.run, [marked, *parts])
+
+        tally, answers = Tally(marks, found_marks), {}
+        for query, own in sums.items():
+            cells = found[buckets.index(own.bucket)]
+            kept, clamped = (int(sum(cells[x])) if x else 0 for x in (own.kept, own.clamped))
+            survey = survey_of(query, tally, kept, clamped)
+            fits = len(cells[own.count]) <= OCCUPIED_CELLS
+            aggregate = aggregate_of(query, names, own, cells) if fits else None
+            answers[query] = Answer(aggregate, survey, stops_of(query, tally, survey, self.table))
+        return answers
+
+    def _bound(
+        self, sql: Statement, queries: Sequence[Query], names: Names, keys: list[str]
+    ) -> dict[Query, Sums]:
+        """Leave the rows that take part in some query, rank them, and say what each adds up."""
+        first, own = queries[0], {query: set(needs_of(query)) for query in queries}
+        common = set.intersection(*own.values())
+        carried = [names[n] for n in names if n not in common or n.role not in ("where", "having")]
+        if first.unit:
+            common |= self._complete([need for need in names if need not in common])
+        takes = {query: _present(needs - common, names) for query, needs in own.items()}
+        some = " OR ".join(dict.fromkeys(takes.values()))
+        sql.step(
+            f"SELECT {', '.join(carried) or '1 AS one'} FROM {sql.last} "
+            f"WHERE NOT broken AND {_present(common, names)} AND ({some})"
+        )
+        cells = math.inf if first.private else first.cells
+        bounding = Bounding(sql, keys, cells, alike=set(takes.values()) == {EVERY_ROW})
+        sums = {query: sums_of(query, names, takes[query], bounding) for query in queries}
+        bounding.rank(carried, self.salt)
+        return sums
+
+    def _complete(self, needs: Sequence[Need]) -> set[Need]:
+        """Those of `needs` that every row has, among columns of numbers, which are quick to scan.
+
+        Queries that differ only in those share their ranks, which is far less work. They keep
+        the same rows for the same draws either way, so this tells nothing about the data.
+        """
+        typed = [n for n in needs if self.table.columns[n.stored[0]][1] in ("integer", "double")]
+        typed = [need for need in typed if need.role != "where"]
+        if not typed:
+            return set()
+        sql = Statement(self.table, self.dialect)
+        worst = ", ".join(f"MAX({read_need(sql, need, self.spelling).state})" for need in typed)
+        (states,) = self.run(sql.render(f"SELECT {worst} FROM {sql.last}"))
+        return {n for n, state in zip(typed, states, strict=True) if (state or 0) <= State.ABOVE}
+
+
+def _present(needs: Iterable[Need], names: Names) -> str:
+    return " AND ".join(sorted(f"{names[need]} IS NOT NULL" for need in needs)) or EVERY_ROW
+
+
+def _cells(rows: str, keys: Mapping[str, Need], bucket: str | None, sums: Collection[Sums]) -> Part:
+    """The totals of the queries that group by `keys` and `bucket`."""
+    groups = [*keys, bucket] if bucket else list(keys)
+    private = [name for name, need in keys.items() if isinstance(need.of, Private)]
+    alike = [own for own in sums if own.bucket == bucket]
+    numbers = [group for group in groups if group not in private]
+    numbers += [count for own in alike for count in own.counts]
+    texts = [*private, *(total for own in alike for total in own.sums.values())]
+    kept = " OR ".join(dict.fromkeys(own.keeps for own in alike))
+    return Part(rows, groups, numbers, texts, kept, OCCUPIED_CELLS + 1)
