@@ -1,5 +1,6 @@
 """The public names of `lmr_plugin`."""
 
+from .adoption.query import from_polars
 from .adoption.release import from_release
 from .by_name import load, make_lossless_noise, open_ladder, then_lossless_noise
 from .errors import LosslessError
@@ -21,6 +22,7 @@ __all__ = [
     "Factorization",
     "LosslessError",
     "NoiseFamily",
+    "from_polars",
     "from_release",
     "hookimpl",
     "load",

@@ -7,6 +7,7 @@ from typing import Any
 
 import opendp.prelude as dp
 
+from .adoption import frame
 from .ladders import opening
 from .ladders.dense import DenseLadder
 from .ladders.store import FileStore, check_path
@@ -35,6 +36,9 @@ def load(path: str | os.PathLike[str]) -> Any:
     """
     store = FileStore(check_path(path))
     with store.transaction():
+        if store.get_json("header")["kind"] == frame.KIND:
+            store.check_whole()
+            return frame.FrameLadder(store)
         ladder = opening.in_store(store, find_family)
         if len(ladder.scales) <= MOST_RUNGS_CHECKED_ON_LOAD:
             store.check_whole()

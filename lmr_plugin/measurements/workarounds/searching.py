@@ -1,9 +1,9 @@
 """Keeping errors out of OpenDP's search for a scale.
 
-An error stops the search, or sends it off to find where the errors begin, and each one that
-passes through OpenDP takes a fifth of a second. So while `dp.binary_search` runs, it is given
-stand-ins. The scale that it settles on is built after it has ended, and is checked and priced as
-usual.
+An error stops the search, or sends it off to find where the errors begin. That can take a
+thousand tries, each slow if Rust is set to record backtraces. So while `dp.binary_search` runs,
+it is given stand-ins. The scale that it settles on is built after it has ended, and is checked
+and priced as usual.
 """
 
 from __future__ import annotations

@@ -1,0 +1,145 @@
+"""A Polars query is paid for once and gives tiers, or is refused with nothing spent."""
+
+import datetime as dt
+import pickle
+
+import numpy as np
+import opendp.prelude as dp
+import pytest
+from support.laws import LAWS, UNSEEDED_ALARM, fit, independent
+
+import lmr_plugin as lmr
+
+pl = pytest.importorskip("polars")
+pytestmark = [
+    pytest.mark.usefixtures("seeded"),
+    pytest.mark.filterwarnings("ignore:The default value is currently signed=False"),
+]
+
+DATA = pl.LazyFrame(
+    {"g": ["a", "b", "a", None] * 500, "x": [1, 2, 3, 4] * 500, "id": [*range(200)] * 10}
+).with_columns(f=pl.col.x / 2, cell=pl.int_range(2000))
+KEYS = pl.DataFrame({"g": ["z", None, "b", "a"]})
+
+
+def context(data=DATA, unit=None, margins=(), **loss):
+    return dp.Context.compositor(
+        data,
+        unit or dp.unit_of(contributions=1),
+        dp.loss_of(**loss or {"rho": 0.5}),
+        split_evenly_over=1,
+        margins=[dp.polars.Margin(max_length=10_000), *margins],
+    )
+
+
+def length():
+    return dp.len(signed=True)
+
+
+@pytest.mark.parametrize(
+    ("loss", "laws", "wider"),
+    [({"rho": 0.01}, ["gaussian"] * 2, 2), ({"epsilon": 0.2}, ["integer_laplace", "laplace"], 4)],
+)
+def test_each_column_of_a_tier_has_the_noise_of_a_lone_release_at_its_share(loss, laws, wider):
+    keys = pl.DataFrame({"cell": range(4000)})  # half of which have no rows
+    budget = context(**loss)
+    query = budget.query().group_by("cell").agg(length(), pl.col.f.dp.sum((0.0, 3.0)))
+    query = query.with_keys(keys)
+    scales = dict(query.summarize().select("column", "scale").rows())
+    tiers = lmr.from_polars(query)
+    assert (len(budget.current_privacy_loss()), budget.remaining_privacy_loss()) == (1, [])
+
+    exact = {"len": np.ones(2000), "f": DATA.collect()["f"].to_numpy()}
+    low, best = tiers.release(share=0.25), tiers.release()
+    assert low["cell"].to_list() == best["cell"].to_list() == list(range(4000))
+    for (name, scale), law in zip(scales.items(), laws, strict=True):
+        noise, fine = (
+            tier[name].to_numpy() - np.pad(exact[name], (0, 2000)) for tier in (low, best)
+        )
+        owed = LAWS[law](wider * scale)
+        assert fit(noise, owed.cdf) > UNSEEDED_ALARM > fit(fine, owed.cdf)
+        assert independent(np.round(noise - fine, 2), fine) > UNSEEDED_ALARM
+        assert tiers.std_error(share=0.25)[name] == pytest.approx(owed.std(), rel=1e-6)
+        assert tiers.half_width(share=0.25)[name] == pytest.approx(owed.isf(0.025), rel=1e-3)
+
+
+def test_tiers_are_sorted_by_key_and_survive_saving(tmp_path):
+    query = context(epsilon=1.0).query().filter(pl.col.x > 1).group_by("g")
+    total = pl.col.x.cast(pl.Int32).dp.sum((0, 3)).alias("x_total")
+    tiers = lmr.from_polars(query.agg(length().alias("n"), total).with_keys(KEYS))
+    low = tiers.release(share=0.5)
+    assert low.schema == {"g": pl.String, "n": pl.Int64, "x_total": pl.Int64}
+    assert low["g"].to_list() == ["a", "b", "z", None]
+    assert low["x_total"].to_list() == pytest.approx([1500, 1000, 0, 1500], abs=400)
+
+    tiers.save(tmp_path / "tiers")
+    later = lmr.load(tmp_path / "tiers")
+    assert later.release(share=0.5).equals(low)
+    assert later.release(share=0.1).equals(tiers.release(share=0.1))
+    assert later.std_error() == tiers.std_error()
+    for refused in (lambda: pickle.dumps(tiers), lambda: later.release(share=2)):
+        with pytest.raises(lmr.LosslessError):
+            refused()
+
+
+def test_a_person_with_an_identifier_is_protected_whole():
+    query = context(unit=dp.unit_of(contributions=1, identifier="id")).query()
+    tiers = lmr.from_polars(query.truncate_per_group(3).select(length()))
+    assert tiers.std_error(share=0.25) == {"len": pytest.approx(6)}
+    assert tiers.release(share=0.25)["len"].to_list() == pytest.approx([600], abs=50)
+
+
+def test_keys_that_a_margin_makes_public_keep_their_types():
+    days = [dt.date(2030, 1, 2), dt.date(2030, 1, 1)]
+    data = pl.LazyFrame({"kind": [False, True], "day": days})
+    budget = context(data, margins=[dp.polars.Margin(by=["kind", "day"], invariant="keys")])
+    tiers = lmr.from_polars(budget.query().group_by("kind", "day").agg(length()).sort("day"))
+    keys = tiers.release(share=0.5).drop("len")
+    assert (keys.schema, keys.rows()) == (data.collect_schema(), data.collect().rows())
+
+
+def by_g(query, *columns):
+    return query.group_by("g").agg(*columns or [length()])
+
+
+@pytest.mark.parametrize(
+    ("ask", "rewrite"),
+    [
+        (lambda q: q.select(pl.col.x.dp.mean((0, 5))), r"dp.sum\(bounds\) and dp.len"),
+        (lambda q: q.select(length(), pl.col.f.dp.median([1.0, 2.0])), "Count by bins"),
+        (lambda q: q.select(dp.len()), r"dp.len\(signed=True\)"),
+        (lambda q: q.select(pl.col.x.dp.n_unique()), "signed=True"),
+        (lambda q: q.select(pl.col.f.cast(pl.Float32).dp.sum((0.0, 5.0))), "pl.Float64"),
+        (lambda q: q.select(pl.col.x.cast(pl.Int32).dp.sum((0, 10**5))), "pl.Int64"),
+        (lambda q: q.select(length() * 2), "just as the noise leaves it"),
+        (lambda q: by_g(q).with_keys(KEYS).filter(pl.col.len > 5), "just as the noise"),
+        (lambda q: by_g(q).with_keys(KEYS).top_k(1, by="len"), "just as the noise"),
+        (lambda q: by_g(q).with_keys(KEYS).select(pl.col.len), "just as the noise"),
+        (lambda q: by_g(q).with_keys(pl.concat([KEYS, KEYS])), "listed twice"),
+        (by_g, "with_keys"),
+        (lambda q: q.group_by("g"), "must be a Polars query"),
+    ],
+)
+def test_what_cannot_have_tiers_is_refused_before_anything_is_spent(ask, rewrite):
+    budget = context(rho=1e-6)
+    with pytest.raises(lmr.LosslessError, match=rewrite):
+        lmr.from_polars(ask(budget.query()))
+    assert budget.current_privacy_loss() == []
+
+
+def test_keys_found_by_a_threshold_and_columns_without_noise_are_refused():
+    lengths = dp.polars.Margin(by=["g"], invariant="lengths")
+    for budget, reason in [
+        (context(rho=0.5, delta=1e-6), "keys of this query are private"),
+        (context(margins=[lengths]), "gets no noise"),
+    ]:
+        with pytest.raises(lmr.LosslessError, match=reason):
+            lmr.from_polars(by_g(budget.query()))
+        assert budget.current_privacy_loss() == []
+
+
+def test_the_rewrite_for_a_quantile_works():
+    bins = pl.col.x.cut([2], labels=["low", "high"])
+    keys = pl.DataFrame({"x": pl.Series(["low", "high"], dtype=pl.Categorical)})
+    tiers = lmr.from_polars(context().query().group_by(bins).agg(length()).with_keys(keys))
+    assert tiers.release(share=0.5)["len"].to_list() == pytest.approx([1000, 1000], abs=15)
