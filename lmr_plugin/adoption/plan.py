@@ -38,7 +38,7 @@ _REWRITES = {
 _REWRITES["dp_median"] = _REWRITES["dp_quantile"]
 _ONLY_NOISE = (
     "each column must be a private count or sum just as the noise leaves it. End the query at "
-    "select(...) or agg(...).with_keys(...), and filter or compute on each tier's DataFrame"
+    "select(...) or agg(...).with_keys(...), and sort, filter or compute on each tier's DataFrame"
 )
 
 
@@ -50,11 +50,9 @@ class Outline(NamedTuple):
 
 
 def outline(plan: Any) -> Outline:
-    """Refuse a plan that is not counts and sums, at most joined to keys and sorted."""
+    """Refuse a plan that is not counts and sums, at most joined to keys."""
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # JSON is deprecated
         kind, step = _opened(json.loads(plan.serialize(format="json")))
-    while kind == "Sort" and not step["slice"] and not step["sort_options"]["limit"]:
-        kind, step = _opened(step["input"])
     joined_on = []
     if kind == "Join":
         how = step["options"]["args"]["how"]

@@ -93,7 +93,7 @@ def test_keys_that_a_margin_makes_public_keep_their_types():
     days = [dt.date(2030, 1, 2), dt.date(2030, 1, 1)]
     data = pl.LazyFrame({"kind": [False, True], "day": days})
     budget = context(data, margins=[dp.polars.Margin(by=["kind", "day"], invariant="keys")])
-    tiers = lmr.from_polars(budget.query().group_by("kind", "day").agg(length()).sort("day"))
+    tiers = lmr.from_polars(budget.query().group_by("kind", "day").agg(length()))
     keys = tiers.release(share=0.5).drop("len")
     assert (keys.schema, keys.rows()) == (data.collect_schema(), data.collect().rows())
 
