@@ -67,9 +67,9 @@ def _comparisons(
             name = f"the move from {fine:g} to {coarse:g}"
             moves[name] = paths[coarse] - paths[fine]
             yield f"{where}: {name} differs from a step", _same_law(moves[name], step(fine, coarse))
-        for one, other in itertools.combinations(moves, 2):
-            chance = _independent(_classes(moves[one]), _classes(moves[other]))
-            yield f"{where}: {other} depends on {one}", chance
+        classes = {name: _classes(move) for name, move in moves.items()}
+        for one, other in itertools.combinations(classes, 2):
+            yield f"{where}: {other} depends on {one}", _independent(classes[one], classes[other])
 
 
 def _descriptions(family: NoiseFamily, scale: float, noise: Array) -> Iterator[tuple[str, float]]:
@@ -118,17 +118,18 @@ def _power_faults(family: NoiseFamily, scales: list[float]) -> list[str]:
 
 def _classes(values: Array) -> Array:
     """Each value's class by rank: about a tenth in each, and none too small for a χ² test."""
-    _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
-    middles = (np.cumsum(counts) - counts / 2) / len(values)
-    classes = (10 * middles).astype(np.int64)[which]
+    distinct, counts = np.unique(values, return_counts=True)
+    tenths = (10 * (np.cumsum(counts) - counts / 2) / len(values)).astype(np.int64)
+    starts = distinct[1:][np.diff(tenths) > 0]
+    classes = sum((values >= start for start in starts), np.zeros(len(values), np.int8))
     sizes = np.bincount(classes)
-    classes[sizes[classes] < _LEAST_IN_CLASS * len(values)] = sizes.argmax()
-    return np.unique(classes, return_inverse=True)[1]
+    small = sizes < _LEAST_IN_CLASS * len(values)
+    return np.where(small, sizes.argmax(), np.arange(len(sizes)))[classes]
 
 
 def _independent(one: Array, other: Array) -> float:
-    table = stats.contingency.crosstab(one, other).count
-    return float(stats.chi2_contingency(table).pvalue)
+    table = np.bincount(10 * one + other, minlength=100).reshape(10, 10)
+    return float(stats.chi2_contingency(table[table.any(axis=1)][:, table.any(axis=0)]).pvalue)
 
 
 def _same_law(one: Array, other: Array) -> float:
