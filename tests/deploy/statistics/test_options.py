@@ -149,7 +149,7 @@ def test_tiers_names_exactly_who_gets_a_table(site):
         ({"unit": {"id": "id", "max_rows": 1}}, "unit: .*share the `id`"),
         ({"unit": {"max_rows": 1}}, "unit: each row is a person"),
         ({"tiers": ["nobody"]}, "tiers: there is no tier"),
-        ({"tiers": None}, "tiers: give either"),
+        ({"tiers": []}, "tiers: .*at least 1"),
         ({"tiers": ["public"], "min_tier": "public"}, "tiers: give either"),
         ({"max_lost": 5}, "max_lost: must be a number from 0 to 1"),
     ],
