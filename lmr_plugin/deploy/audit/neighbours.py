@@ -15,7 +15,7 @@ from ..config.load import Config, Tier
 from ..ledger.entries import Release
 from ..ledger.history import History
 from ..planning.plan import make_plan
-from ..release.apply import draw_ladder
+from ..release.anchors import draw_ladder
 from ..statistics.aggregation import contribution, positions_of
 from ..statistics.columns import Private, Range
 from ..statistics.measures import measure_of
