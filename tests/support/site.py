@@ -91,7 +91,7 @@ class Site:
         assert result.exit_code == code, result.output
         return json.loads(result.stdout)
 
-    def refused(self, *flags, code=3):
+    def refused(self, code=3, flags=()):
         """Apply, expecting it to stop and change no byte. Returns what it said."""
         before = self.files()
         said = self.run("apply", *flags, code=code)
@@ -119,7 +119,7 @@ class Site:
         return json.loads(self.file(tier, "manifest.json").read_bytes())
 
 
-def run(*arguments, code=0):
-    result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+def run(*arguments, code=0, typed=None):
+    result = CliRunner().invoke(main, list(map(str, arguments)), typed, catch_exceptions=False)
     assert code is None or result.exit_code == code, result.output
     return result.output

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import json
 import sys
@@ -12,7 +11,7 @@ from typing import Any
 import click
 import opendp.prelude as dp
 
-from ...errors import ArgumentError, DataError, RefusedError
+from ...errors import ArgumentError, RefusedError
 from ...plugins import families
 from .. import catalog
 from ..config.checking import suggestion
@@ -25,8 +24,8 @@ from ..planning.plan import make_plan
 from ..release.apply import Overtaken
 from ..release.apply import apply as apply_plan
 from ..release.retract import retract as retract_snapshot
+from . import losses, views
 from . import status as status_views
-from . import views
 from .codes import FAULT_FOUND, REFUSED
 from .terminal import say, table, track
 
@@ -54,8 +53,8 @@ def plugins() -> None:
     table(["Kind", "Name", "Plugin"], rows)
 
 
-def plan(config: Config, as_json: bool) -> None:
-    made = make_plan(config)
+def plan(config: Config, raising: bool, as_json: bool) -> None:
+    made = make_plan(config, raising=raising)
     if as_json:
         _print_json(summary.of_plan(made))
         sys.exit(REFUSED if made.refusals else 0)
@@ -69,13 +68,13 @@ def _confirm(question: str, yes: bool) -> None:
         click.confirm(question, abort=True)
 
 
-def apply(config: Config, yes: bool) -> None:
+def apply(config: Config, raising: bool, yes: bool) -> None:
     ask = functools.partial(_confirm, "Spending cannot be undone. Apply this plan?", yes)
     while True:
-        made = make_plan(config)
+        made = make_plan(config, raising=raising)
         views.plan(summary.of_plan(made))
         try:
-            found = apply_plan(made, track, ask)
+            found = apply_plan(made, track, losses.warn, ask)
             break
         except Overtaken:
             say("Another apply committed first, so this plan was dropped unspent.\n")
@@ -129,20 +128,6 @@ def verify(config: Config, as_json: bool) -> None:
     else:
         say(f"Every published file in {config.output} matches the state.", "green")
     sys.exit(FAULT_FOUND if found else 0)
-
-
-def check(config: Config) -> None:
-    statistics = list(config.statistics.values())
-    with config.source.open(config.folder, [statistic.query for statistic in statistics]) as reader:
-        surveys = {s.name: reader.survey(s.query) for s in track(statistics, "Reading data")}
-        views.surveys({name: dataclasses.asdict(survey) for name, survey in surveys.items()})
-        for statistic in statistics:  # where apply would stop, show how
-            survey = surveys[statistic.name]
-            if not survey.kept or (survey.invalid and config.source.on_invalid == "stop"):
-                try:
-                    reader.aggregate(statistic.query)
-                except DataError as error:
-                    raise DataError(f"apply would stop at {statistic.name}: {error}") from None
 
 
 def audit(config: Config, trials: int) -> None:

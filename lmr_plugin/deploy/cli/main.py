@@ -18,6 +18,12 @@ from .codes import code_for
 _PATH = click.Path(path_type=Path)
 _config = click.argument("path", metavar="CONFIG", type=_PATH)
 _json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+_raising = click.option(
+    "--raise-ceiling",
+    "raising",
+    is_flag=True,
+    help="Raise applied statistics to the file's ceiling, reading the data again.",
+)
 
 
 def _folders(command: Callable[..., None]) -> Callable[..., None]:
@@ -101,23 +107,25 @@ def plugins() -> None:
 @main.command()
 @_config
 @_folders
+@_raising
 @_json
-def plan(as_json: bool, **where: Any) -> None:
+def plan(raising: bool, as_json: bool, **where: Any) -> None:
     """Show what apply would do. Reads no data, writes nothing."""
     from . import actions
 
-    actions.plan(actions.configure(**where), as_json)
+    actions.plan(actions.configure(**where), raising, as_json)
 
 
 @main.command()
 @_config
 @_folders
+@_raising
 @click.option("--yes", "-y", is_flag=True, help="Do not ask before spending.")
-def apply(yes: bool, **where: Any) -> None:
+def apply(raising: bool, yes: bool, **where: Any) -> None:
     """Release what is new, and restore what is missing."""
     from . import actions
 
-    actions.apply(actions.configure(**where), yes)
+    actions.apply(actions.configure(**where), raising, yes)
 
 
 @main.command()
@@ -163,9 +171,9 @@ def verify(as_json: bool, **where: Any) -> None:
 @_config
 def check(path: Path) -> None:
     """Count the rows that would be lost or clamped. Not private."""
-    from . import actions
+    from . import actions, losses
 
-    actions.check(actions.configure(path))
+    losses.check(actions.configure(path))
 
 
 @main.command()

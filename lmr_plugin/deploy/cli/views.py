@@ -122,14 +122,6 @@ def findings(found: Iterable[Summary]) -> None:
         say(f"{finding['path']}: {finding['problem']} ({remedy})", "yellow")
 
 
-def surveys(found: Summary) -> None:
-    say("NOT PRIVATE: these are exact counts from the data. Do not publish them.\n", "bold yellow")
-    parts = "rows", "invalid", "no_person", "unmatched", "no_value", "over_bound", "kept", "clamped"
-    header = ["Statistic", *(part.replace("_", " ").capitalize() for part in parts)]
-    table(header, ([name, *(f"{row[part]:,}" for part in parts)] for name, row in found.items()))
-    say("Nothing was spent or written.")
-
-
 def audit(results: list[Summary]) -> None:
     rows = (
         [

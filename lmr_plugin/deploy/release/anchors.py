@@ -2,36 +2,29 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Protocol
 
 import opendp.prelude as dp
 
-from ...errors import PluginError
+from ...errors import PluginError, RefusedError
 from ...ladders.base import Ladder
+from ...ladders.dense import DenseLadder
+from ...ladders.keyed import KeyedLadder, raise_ceiling
+from ...measurements.refinement import make_lossless_refinement
 from ..ledger.entries import LadderEntry
-from ..sources.base import Reader
-from ..statistics.aggregation import as_numbers
+from ..statistics.aggregation import as_numbers, make_aggregate
 from ..statistics.mechanisms.base import ALL_DELTA
 from ..statistics.query import Aggregate, Query
 from ..statistics.statistic import Statistic
 
 
-class _Watched:
-    """Keeps a reader's error, which OpenDP would turn into the text of a traceback."""
+class Answers(Protocol):
+    """Data that has been read already. OpenDP would turn an error into the text of a traceback."""
 
-    def __init__(self, reader: Reader) -> None:
-        self._reader = reader
-        self.error: BaseException | None = None
-
-    def aggregate(self, query: Query) -> Aggregate:
-        try:
-            return self._reader.aggregate(query)
-        except BaseException as error:
-            self.error = error
-            raise RuntimeError from None
+    def aggregate(self, query: Query) -> Aggregate: ...
 
 
-def draw_ladder(statistic: Statistic, entry: LadderEntry, reader: Reader) -> Ladder[Any]:
+def draw_ladder(statistic: Statistic, entry: LadderEntry, reader: Answers) -> Ladder[Any]:
     """A new, unsaved ladder on the reader's data."""
     query, mechanism = statistic.query, statistic.mechanism
     if entry.ceiling is None:
@@ -48,10 +41,35 @@ def draw_ladder(statistic: Statistic, entry: LadderEntry, reader: Reader) -> Lad
     return ladder
 
 
-def _run(measurement: dp.Measurement, statistic: Statistic, reader: Reader) -> Any:
-    watched = _Watched(reader)
+def raise_ladder(
+    statistic: Statistic, entry: LadderEntry, ladder: Ladder[Any], reader: Answers | None
+) -> None:
+    """Bring a ladder's ceiling to the entry's. One that holds exact counts needs no reader.
+
+    Privacy: the old anchor and the new reading compose to the price of the new ceiling, whether
+    or not the data has changed. That is checked against the refinement's own map.
+    """
+    scale = entry.ceiling_scale
+    if isinstance(ladder, KeyedLadder):
+        raise_ceiling(ladder, scale)
+        return
+    if not isinstance(ladder, DenseLadder) or reader is None:
+        raise PluginError(f"the ladder of mechanism {statistic.mechanism.name} cannot be raised")
+    aggregate = make_aggregate(statistic.query, statistic.mechanism.form)
+    space = aggregate.output_domain, aggregate.output_metric
+    refinement = aggregate >> make_lossless_refinement(*space, scale, ladder=ladder)
+    paid, price = (statistic.price(s, 0.0, "rho")[0] for s in (ladder.ceiling or scale, scale))
+    if paid + refinement.map(1) > price * (1 + 1e-12):
+        raise RefusedError(
+            f"raising {statistic.name} would cost more than its mechanism says, so nothing was "
+            "spent. Take it out of the file, or name a new snapshot"
+        )
+    _run(refinement, statistic, reader)
+
+
+def _run(measurement: dp.Measurement, statistic: Statistic, reader: Answers) -> Any:
     try:
-        return measurement(watched)
+        return measurement(reader)
     except dp.OpenDPException:
-        failed = PluginError(f"mechanism {statistic.mechanism.name} failed on {statistic.name}")
-        raise watched.error or failed from None
+        name = statistic.mechanism.name
+        raise PluginError(f"mechanism {name} failed on {statistic.name}") from None

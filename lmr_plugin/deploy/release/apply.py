@@ -15,7 +15,8 @@ from ..ledger.entries import Ledger, Reading
 from ..ledger.history import now, read_history, with_commit
 from ..ledger.output import Finding
 from ..planning.plan import Plan
-from .anchors import draw_ladder
+from . import losses
+from .anchors import draw_ladder, raise_ladder
 from .manifest import render_manifest
 from .publish import publish
 from .tables import render
@@ -31,19 +32,27 @@ class Overtaken(Exception):
 def apply(
     plan: Plan,
     track: Track = lambda items, _: items,
+    warn: Callable[[Sequence[losses.Review]], None] = lambda _: None,
     ask: Callable[[], None] = lambda: None,
 ) -> list[Finding]:
     """Returns what it found to write, remove or mend in the output.
 
-    If there is anything to commit, `ask` may raise to stop.
+    `warn` is shown what was read. Then, if there is anything to commit, `ask` may raise to stop.
     Noise that is drawn but not committed has been shown to nobody, so dropping it is free.
     """
     if plan.refusals:
         raise RefusedError("\n".join(plan.refusals))
     config, ledger, time = plan.config, plan.after.model_copy(deep=True), now()
-    ladders = _draw(plan, track)
+    reviews = _read(plan, track)
+    warn(reviews)
+    losses.enforce(reviews)
     if plan.commits:
         ask()
+    readers = {place: review.reader for place, review in zip(plan.to_read, reviews, strict=True)}
+    ladders = {
+        place: draw_ladder(statistic, plan.snapshot.ladders[place], readers[place])
+        for place, statistic in track(list(plan.to_draw.items()), "Drawing anchors")
+    }
     _note_readings(plan, ledger, time)
 
     with state.locked(config.state, 0o700), state.locked(config.output, 0o755):
@@ -55,19 +64,19 @@ def apply(
             with state.committing(config.state, ledger) as store:
                 for place, ladder in ladders.items():
                     move_into(ladder, state.ladder_section(store, config.snapshot, place))
+                for place, statistic in track(list(plan.to_raise.items()), "Raising ceilings"):
+                    entry, ladder = plan.snapshot.ladders[place], _stored(plan, store, place)
+                    raise_ladder(statistic, entry, ladder, readers.get(place))
                 _render(plan, ledger, store, track)
         return publish(config, ledger)
 
 
-def _draw(plan: Plan, track: Track) -> dict[int, Ladder[Any]]:
-    config, new = plan.config, list(plan.to_draw.items())
-    if not new:
-        return {}
-    with config.source.open(config.folder, [statistic.query for _, statistic in new]) as reader:
-        return {
-            place: draw_ladder(statistic, plan.snapshot.ladders[place], reader)
-            for place, statistic in track(new, "Reading data and drawing anchors")
-        }
+def _read(plan: Plan, track: Track) -> list[losses.Review]:
+    config, statistics = plan.config, list(plan.to_read.values())
+    if not statistics:
+        return []
+    with config.source.open(config.folder, [statistic.query for statistic in statistics]) as reader:
+        return losses.review(config.source, reader, statistics, track)
 
 
 def _note_readings(plan: Plan, ledger: Ledger, time: str) -> None:

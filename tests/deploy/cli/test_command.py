@@ -5,6 +5,7 @@ import pty
 import subprocess
 import sys
 
+import click.testing
 import pytest
 from support.site import COMMAND, ROOT, run
 
@@ -20,24 +21,41 @@ def test_the_starter_configuration_applies_and_is_never_overwritten(tmp_path):
 
 def test_the_example_organisation_applies(tmp_path):
     where = ROOT / "configs/org.yaml", "--state", tmp_path / "s", "--output", tmp_path / "r"
-    assert "26 new" in run("apply", *where)
+    said = run("apply", *where)
     assert "matches the state" in run("verify", *where)
-    assert len(list(tmp_path.glob("r/*/2026-q4/*.csv"))) == 26
+    assert f"Tables: {len(list(tmp_path.glob('r/*/2026-q4/*.csv')))} new." in said
 
 
+@pytest.fixture
+def on_a_terminal(monkeypatch):
+    monkeypatch.setattr(click.testing._NamedTextIOWrapper, "isatty", lambda _: True)
+
+
+@pytest.mark.usefixtures("on_a_terminal")
 @pytest.mark.parametrize(
     ("answer", "flags", "code"), [("n", [], 1), ("y", [], 0), ("n", ["--yes"], 0)]
 )
-def test_on_a_terminal_it_asks_before_spending(site, answer, flags, code):
+def test_on_a_terminal_it_asks_before_spending_and_before_retracting(site, answer, flags, code):
+    said = run("apply", site.save(), *flags, code=code, typed=answer)
+    assert ("Apply this plan?" in said) == (not flags)
+    assert site.state.exists() == (code == 0)
+    site.run("apply", "--yes")
+    said = run("retract", site.path, "--snapshot", "q1", *flags, code=code, typed=answer)
+    assert ("Retract it?" in said) == (not flags)
+    assert site.file("public").exists() == (code == 1)
+
+
+def test_it_reads_and_warns_and_only_then_asks(site):
+    site.config["columns"]["region"]["values"] = ["north"]
     keyboard, terminal = pty.openpty()
-    os.write(keyboard, f"{answer}\n".encode())
-    command = [COMMAND, "apply", site.save(), *flags]
-    ended = subprocess.run(command, stdin=terminal, capture_output=True, text=True, timeout=120)
+    os.write(keyboard, b"n\n")
+    pipes = {"stdin": terminal, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    ended = subprocess.run([COMMAND, "apply", site.save()], text=True, timeout=120, **pipes)
     os.close(keyboard)
     os.close(terminal)
-    assert ended.returncode == code
-    assert ("Apply this plan?" in ended.stdout) == (not flags)
-    assert site.state.exists() == (code == 0)
+    assert ended.returncode == 1
+    assert ended.stdout.index("Warning: people") < ended.stdout.index("Apply this plan?")
+    assert not site.state.exists()
 
 
 def test_help_loads_nothing_heavy():
