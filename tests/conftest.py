@@ -1,8 +1,12 @@
+import os
+
 import numpy as np
 import opendp.prelude as dp
 import pytest
 
 from lmr_plugin.noise import randomness
+
+os.environ["RUST_BACKTRACE"] = "0"  # or each of OpenDP's errors takes a sixth of a second
 
 
 @pytest.fixture(autouse=True, scope="session")

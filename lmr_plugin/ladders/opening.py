@@ -42,7 +42,7 @@ def _numbers(name: str, value: object, family: NoiseFamily) -> tuple[Array, Nois
         raise ArgumentError(f"{family.name} noise is added to integers only. Pass an int value")
     if family.integer and int(values.max(initial=0)) > grid.INT64.max:
         raise ArgumentError(f"{name} must be under 2^63 for {family.name} noise")
-    if float(np.abs(values).max(initial=0)) > grid.LARGEST_FLOAT:
+    if grid.largest(values) > grid.LARGEST_FLOAT:
         raise ArgumentError(f"{name} must be within ±{grid.LARGEST_FLOAT:.2g}. Use a larger unit")
     return values, family
 

@@ -30,8 +30,10 @@ def draw_rung(family: NoiseFamily, finer: Rung, scale: float, coarser: Rung | No
         gap.flags.writeable = False  # a family that scaled it in place would seem to take it all
         part = _checked(family, family.split(rng, fine, scale, coarser[0], gap), out)
         np.add(start, part, out=out)
-        # start + (end − start) can miss end by a bit, and later splits must see a gap of 0.
-        np.copyto(out, end, where=part == gap)
+        if not family.integer:
+            # start + (end − start) can miss end by a bit, and later splits must see a gap of 0.
+            whole = (part == gap).nonzero()[0]
+            out[whole] = end[whole]
 
     randomness.in_blocks(len(rung), fill)
     return rung

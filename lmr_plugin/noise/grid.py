@@ -36,11 +36,16 @@ def as_integers(values: Array) -> Array:
     return values.astype(np.int64)
 
 
+def largest(values: Array) -> float:
+    """The greatest size among `values`, as a float."""
+    return max(-float(values.min(initial=0)), float(values.max(initial=0)))
+
+
 def saturating_add(values: Array, noise: Array) -> Array:
     """The int64 sum, held at the ends of the type instead of wrapping."""
     total: Array = values + noise
-    wrapped = ((values ^ total) & (noise ^ total)) < 0
-    if wrapped.any():
+    if max(largest(values), largest(noise)) >= 2**62:
+        wrapped = ((values ^ total) & (noise ^ total)) < 0
         total[wrapped] = np.where(noise[wrapped] > 0, INT64.max, INT64.min)
     return total
 

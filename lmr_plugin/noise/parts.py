@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from .family import Array
-from .grid import LARGEST_EXACT_INTEGER, as_floats
+from .grid import LARGEST_EXACT_INTEGER, as_floats, largest
 
 Parts = tuple[Array, ...]
 """The largest part comes first."""
@@ -17,7 +17,7 @@ Parts = tuple[Array, ...]
 def of_numbers(values: Array) -> Parts:
     """Floats as `as_floats` gives them, and integers with every digit."""
     near = as_floats(values)
-    if values.dtype.kind == "f" or np.abs(near).max(initial=0) < LARGEST_EXACT_INTEGER:
+    if values.dtype.kind == "f" or largest(near) < LARGEST_EXACT_INTEGER:
         return (near,)
     return of_fixed_point(values.astype(object), 0)
 
@@ -26,7 +26,7 @@ def of_fixed_point(fixed: Array, exponent: int) -> Parts:
     """Python integers times 2^`exponent`."""
     near = fixed.astype(np.float64)
     first = np.ldexp(near, exponent)
-    if np.abs(near).max(initial=0) < LARGEST_EXACT_INTEGER:
+    if largest(near) < LARGEST_EXACT_INTEGER:
         return (first,)
     return first, *of_fixed_point(fixed - np.frompyfunc(int, 1, 1)(near), exponent)
 

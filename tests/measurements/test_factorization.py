@@ -2,8 +2,7 @@
 
 import itertools
 import math
-import subprocess
-import sys
+import tracemalloc
 from fractions import Fraction
 
 import numpy as np
@@ -205,21 +204,15 @@ def test_it_chains_after_counting():
     assert totals([0, 2, 2]).release() == pytest.approx([1, 1, 3], abs=1e-3)
 
 
-MILLION = """
-import re, numpy as np, opendp.prelude as dp, lmr_plugin as lmr
-dp.enable_features("contrib", "honest-but-curious")
-space = dp.vector_domain(dp.atom_domain(T="i64")), dp.l1_distance(T="i64")
-for noise in ("gaussian", "laplace"):
-    ladder = lmr.make_lossless_factorization(
-        *space, 1.0, factorization=lmr.running_total(10**6), noise=noise, sampler="fast"
-    )(np.full(10**6, 3))
-    assert abs(ladder.release(2.0)[-1] - 3e6) < 20 * ladder.std_error(2.0)[-1] < 2000
-print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
-"""
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="reads peak memory from /proc")
-def test_a_million_running_totals_fit_in_a_gibibyte():
-    done = subprocess.run([sys.executable, "-c", MILLION], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert int(done.stdout) < 2**20
+@pytest.mark.parametrize("noise", ["gaussian", "laplace"])
+def test_a_long_running_total_takes_under_a_kibibyte_a_value(noise):
+    """The benchmarks measure the whole process at a million values."""
+    size = 20_000
+    tracemalloc.start()
+    try:
+        ladder = make(lmr.running_total(size), T="i64", noise=noise)(np.full(size, 3))
+        total, peak = ladder.release(2.0)[-1], tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert abs(total - 3 * size) < 20 * ladder.std_error(2.0)[-1] < 2000
+    assert peak < 800 * size

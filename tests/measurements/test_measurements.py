@@ -11,6 +11,8 @@ from support import spaces
 from support.laws import LAWS, UNSEEDED_ALARM, fit, same_law, step_cdf
 
 import lmr_plugin as lmr
+from lmr_plugin.measurements.family import make_for_family
+from lmr_plugin.noise.gaussian import Gaussian
 
 pytestmark = pytest.mark.usefixtures("seeded")
 
@@ -71,11 +73,39 @@ def test_gaussian_noise_on_integers_is_continuous():
     assert measurement([0] * 20_000).release().var() == pytest.approx(0.25, rel=0.04)
 
 
-@pytest.mark.parametrize("sampler", ["opendp", "fast"])
-def test_opendp_draws_the_anchor_unless_told_otherwise(sampler):
-    # Its exact sampler keeps every bit.
-    anchor = lmr.make_lossless_gaussian(*spaces.vector(), 1.0, sampler=sampler)([0.0] * 50)
-    assert np.all(anchor._store.get("anchor") % 2**-32 == 0) == (sampler == "fast")
+@pytest.mark.parametrize("options", [{}, *({"sampler": s} for s in ("exact", "fast", "opendp"))])
+@pytest.mark.parametrize("noise", PAIRS)
+def test_opendp_draws_the_anchor_only_when_asked_to(noise, options):
+    make, _, norm = PAIRS[noise]
+    anchor = make(*spaces.vector(norm=norm), 1.0, **options)([0.1] * 50)._store.get("anchor")
+    assert np.all(anchor % 2**-20 == 0) == ("opendp" not in options.values())  # it keeps every bit
+
+
+def test_opendp_has_no_sampler_for_a_plugins_family():
+    class Own(Gaussian):
+        name = "own"
+
+    with pytest.raises(lmr.LosslessError, match="no sampler for own"):
+        make_for_family(*spaces.vector(), 1.0, Own(), "opendp")
+    assert make_for_family(*spaces.number("i64"), 1.0, Own())(10**17).release() == 1e17
+
+
+@pytest.mark.parametrize("value", [10**17 + 1, -(2**63), 2**64 - 1])
+def test_long_integers_are_not_clamped(value):
+    T = "i64" if value < 2**63 else "u64"
+    totals = lmr.make_lossless_factorization(
+        *spaces.vector(T, 1), 0.1, factorization=lmr.running_total(1)
+    )
+    assert totals([value]).release() == pytest.approx([value], rel=1e-15)
+    assert lmr.make_lossless_gaussian(*spaces.number(T), 0.1)(value).release() == float(value)
+    for noise in ("gaussian", "exponential"):
+        assert lmr.open_ladder(value, noise).release(0.1) == float(value)
+
+
+@pytest.mark.parametrize(("value", "noise"), [(-1e200, "gaussian"), (2**63, "laplace")])
+def test_open_ladder_refuses_what_it_would_have_to_clamp(value, noise):
+    with pytest.raises(lmr.LosslessError, match="value must be (under|within)"):
+        lmr.open_ladder(value, noise)
 
 
 @pytest.mark.parametrize("T", TYPES)

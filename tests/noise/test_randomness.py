@@ -1,7 +1,10 @@
 """The generator that ships, and the samplers built directly on it."""
 
 import inspect
+import os
 import random
+import ssl
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -18,6 +21,36 @@ def test_the_generator_is_chacha20_with_full_doubles():
     assert isinstance(rng.bit_generator, ChaCha)
     assert rng.bit_generator.state["state"]["rounds"] == 20
     assert np.any(rng.random(200) * 2**53 % 2)
+
+
+def test_exact_samplers_read_openssls_generator(monkeypatch):
+    asked, read = [], ssl.RAND_bytes
+    monkeypatch.setattr(ssl, "RAND_bytes", lambda length: asked.append(length) or read(length))
+    rng = randomness.generator()
+    monkeypatch.setattr(randomness, "generator", lambda: rng)
+    before = str(rng.bit_generator.state)
+    for value, noise in (0.0, "gaussian"), (0, "laplace"):
+        asked.clear()
+        lmr.open_ladder([value] * 100, noise).release(1.0)
+        assert sum(asked) > 400
+    assert str(rng.bit_generator.state) == before
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*multi-threaded.*fork:DeprecationWarning")
+def test_threads_and_forks_that_share_a_generator_get_different_bytes():
+    rng = randomness.generator()
+    with ThreadPoolExecutor(4) as pool:
+        drawn = [rng.bytes(16), *pool.map(rng.bytes, [16] * 8)]
+    reading, writing = os.pipe()
+    for _ in range(2):
+        if not (child := os.fork()):
+            os.write(writing, rng.bytes(16))
+            os._exit(0)
+        os.waitpid(child, 0)
+        drawn.append(os.read(reading, 16))
+    os.close(reading), os.close(writing)
+    assert len({*drawn, rng.bytes(16)}) == 12
 
 
 def test_no_seed_repeats_a_release():

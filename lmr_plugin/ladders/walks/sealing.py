@@ -22,7 +22,8 @@ Move = tuple[Array, Array, Rebase]
 def as_anchor(release: tuple[Array, Array], ceiling: float) -> tuple[Array, Array]:
     """An anchor and its rest, from a release as `parts.in_two` gives it."""
     anchor, rest = release
-    rest[np.abs(rest) > LARGEST_REST * ceiling] = 0.0
+    if grid.largest(rest) > LARGEST_REST * ceiling:
+        rest[np.abs(rest) > LARGEST_REST * ceiling] = 0.0
     return anchor, rest
 
 

@@ -55,11 +55,13 @@ def counts(rng: np.random.Generator, size: int, rate: Fraction) -> Array:
     """⌊−ln(U)/rate⌋ for new uniforms U: each is g or more with probability exp(−g·rate)."""
     bits = COUNT_BITS
     word, scale = integers(rng, size, bits), -rate.denominator / rate.numerator
-    start = word * 2.0**-bits
+    most = word * 2.0**-bits
+    least = most + 2.0**-bits
     # The two ends of U's interval are exact floats. One logarithm and three roundings err by under
-    # 2⁻⁴⁹, relatively, so the true count lies from `least` to `most`. A start of 0 gives infinity.
+    # 2⁻⁴⁹, relatively, so the true count lies from `least` to `most`. A word of 0 gives infinity.
     with np.errstate(divide="ignore"):
-        least, most = np.log(start + 2.0**-bits), np.log(start)
+        np.log(least, out=least)
+        np.log(most, out=most)
     least *= scale * (1 - MARGIN)
     most *= scale * (1 + MARGIN)
     np.floor(least, out=least)

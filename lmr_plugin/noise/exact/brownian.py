@@ -43,7 +43,7 @@ def draw(rng: np.random.Generator, finer: Point, scale: float, coarser: Point | 
     reach = float(len(start))
     if end:
         terms = [end[0] - start[0], *end[1:], *(-part for part in start[1:])]
-        reach += float(weight) / unit * sum(float(np.abs(term).max()) for term in terms)
+        reach += float(weight) / unit * sum(map(grid.largest, terms))
         centre += float(weight) * sum(terms[1:], terms[0])
     centre *= 1 / unit
     moves = discrete_gaussian(rng, _centres(centre, reach * 2.0**-47, exact), variance)
