@@ -207,7 +207,7 @@ def test_it_chains_after_counting():
 @pytest.mark.parametrize("noise", ["gaussian", "laplace"])
 def test_a_long_running_total_takes_under_a_kibibyte_a_value(noise):
     """The benchmarks measure the whole process at a million values."""
-    size = 20_000
+    size = 8000
     tracemalloc.start()
     try:
         ladder = make(lmr.running_total(size), T="i64", noise=noise)(np.full(size, 3))

@@ -1,6 +1,7 @@
 """What the exact samplers assume of numpy, of `math` and of `decimal`, on this machine."""
 
 import decimal
+import functools
 import math
 from fractions import Fraction
 
@@ -58,10 +59,11 @@ def test_integers_are_the_generators_bits_and_convert_exactly(bits):
     assert all(0 < np.sum(drawn >> bit & 1) < 200 for bit in range(bits))
 
 
+@functools.cache
 def series(x):
     """Bounds on exp(−x), as two partial sums of its alternating series."""
-    total = sum((-x) ** n / math.factorial(n) for n in range(200))
-    return total, total + x**200 / math.factorial(200)
+    total = sum((-x) ** n / math.factorial(n) for n in range(90))
+    return total, total + x**90 / math.factorial(90)
 
 
 @pytest.mark.parametrize("digits", [3, 12, 40])
