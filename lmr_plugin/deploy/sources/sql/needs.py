@@ -69,10 +69,10 @@ def all_needs(queries: Iterable[Query]) -> list[Need]:
 
 def one_pass(query: Query, others: Iterable[Query]) -> list[Query]:
     """`query`, and those of `others` that have its people and its keys, as far as there is room."""
-    together = [query]
+    together, needs = [query], set(needs_of(query))
+    room = max(NEEDS_IN_A_PASS, len(needs))
     for other in others:
         alike = (person_of(other), other.by) == (person_of(query), query.by)
-        room = max(NEEDS_IN_A_PASS, len(needs_of(query)))
-        if alike and other not in together and len(all_needs([*together, other])) <= room:
-            together.append(other)
-    return together
+        if alike and len(more := needs.union(needs_of(other))) <= room:
+            together, needs = [*together, other], more
+    return list(dict.fromkeys(together))

@@ -97,14 +97,13 @@ def random_rows(rng, person, count):
 
 
 @pytest.mark.parametrize("unit", [None, BY_ROWS, BY_GROUPS], ids=["row", "rows", "groups"])
-@pytest.mark.parametrize("measure", ["count", "people", "sum"])
 @pytest.mark.parametrize("by", [(), (REGION, Private("word"))], ids=["total", "cells"])
-def test_removing_a_person_stays_within_the_sensitivity(engine, unit, measure, by):
+def test_removing_a_person_stays_within_the_sensitivity(engine, unit, by):
     """Each of 100 random worlds is stored with and without one person, and answered at once.
 
     The others stay within their bounds, so that the two answers differ by that person alone.
     """
-    rng = random.Random(f"{unit} {measure} {by}")
+    rng = random.Random(f"{unit} {len(by)}")
     rows = []
     for world in range(100):
         others = [(person, random_rows(rng, "{}", rng.randint(1, 2))) for person in range(1, 6)]
@@ -115,12 +114,17 @@ def test_removing_a_person_stays_within_the_sensitivity(engine, unit, measure, b
                 place = {"world": str(2 * world + side)}
                 rows += [row | place | {"id": row["id"].format(number)} for row in own]
     rng.shuffle(rows)
-    of = Bounds("cost", Decimal(-5), Decimal(3)) if measure == "sum" else None
-    query = Query(measure, (Range("world", 0, 199), *by), of, unit)
+    keys, cost = (Range("world", 0, 199), *by), Bounds("cost", Decimal(-5), Decimal(3))
+    measures = {"count": None, "people": None, "sum": cost}
+    queries = [Query(measure, keys, of, unit) for measure, of in measures.items()]
     columns = {name: [row[name] for row in rows] for name in rows[0]}
-    with engine.open([query], columns, on_invalid="skip") as reader:
-        answer = reader.aggregate(query)
+    with engine.open(queries, columns, on_invalid="skip") as reader:
+        for query in queries:
+            assert_one_person_apart(query, reader.aggregate(query))
 
+
+def assert_one_person_apart(query, answer):
+    measure, by, of, unit = query.measure, query.by[1:], query.of, query.unit
     moved, summed = [Counter() for _ in range(100)], Counter()
     for i, (side, *key) in enumerate(zip(*answer.keys, strict=True)):
         world, sign = side // 2, 1 if side % 2 else -1

@@ -82,11 +82,15 @@ def in_world(aggregate, world):
     return Aggregate((cells[here],), **own | sums)
 
 
+def content(aggregate):
+    """Many people come to the same, and need comparing only once."""
+    fields = [*aggregate.keys, *(v for n, v in vars(aggregate).items() if n != "keys")]
+    return frozenset(zip(*(field for field in fields if field is not None), strict=True))
+
+
 def furthest(query, form, without, including):
-    moves = (
-        as_numbers(query, form, one) - as_numbers(query, form, other)
-        for one, other in zip(without, including, strict=True)
-    )
+    pairs = {tuple(map(content, pair)): pair for pair in zip(without, including, strict=True)}
+    moves = (as_numbers(query, form, a) - as_numbers(query, form, b) for a, b in pairs.values())
     return max(np.linalg.norm(move, 1 if form == "l1" else 2) for move in moves)
 
 
