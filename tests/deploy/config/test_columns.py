@@ -1,0 +1,162 @@
+"""The options of columns and `where`: what is refused, and what they mean."""
+
+import json
+
+import pytest
+from support.columns import column, condition, configured
+
+from lmr_plugin.deploy.config.columns import ColumnModel, keys_of
+from lmr_plugin.deploy.statistics.columns import COLUMN_OPTIONS
+from lmr_plugin.errors import ConfigError
+
+DAYS = "dates: [2026-01-01, 2026-12-31]"
+BAD_COLUMNS = {
+    "values: [a], form: b": "Did you mean `from`",
+    "values: [a], from: ''": "from: must be some text",
+    "values: [a], recode: [a]": "recode: expected settings",
+    "values: [a], recode: {b: [a]}": "recode.b: must be a word",
+    "values: [north], recode: {n: nort}": "not one of the keys. Did you mean `north`",
+    "values: [a], other: o, recode: {n: b}": "`b` is not one of the keys",
+    "values: [a], recode: {b: a, B: a}": "`b` and `B` match the same cells",
+    "values: [a], recode: {1: a, 1.0: a}": "match the same cells",
+    "range: [0, 9], recode: {1: 2, 01: 3}": "match the same cells",
+    "values: [a], recode: {b: a}, missing: [B]": "under `missing` too",
+    "values: [1, 9], missing: [9.0]": "`9` is a key too",
+    "values: [a], missing: {b: c}": "missing: expected a list",
+    "bounds: [0, 9], recode: {x: many}": "`many` is not a number",
+    "bounds: [0, 9], recode: {99: NA}": "list it under `missing`",
+    "values: [men], bounds: [0, 9], recode: {1: men}": "`bounds` needs",
+    "range: [0, 9], recode: {x: 10}": "matches no key of `range`",
+    "range: [0, 9], recode: {x: 1.5}": "matches no key of `range`",
+    "bins: [0, 9], recode: {x: -1}": "matches no key of `bins`",
+    f"{DAYS}, recode: {{x: 5}}": "is not a date",
+    f"{DAYS}, recode: {{x: 2025-01-01}}": "outside `dates`",
+    "values: [a], other: A": "`A` is a key already",
+    "range: [0, 9], unanswered: 9": "`9` is a key already",
+    "bins: [0, 9], other: '[0, 9]'": "is a key already",
+    f"{DAYS}, other: 2026-02-02": "is a key already",
+    "values: [a], other: b, unanswered: B": "name of `other` too",
+    "private: true, other: b": "other: this adds a key",
+    "bounds: [0, 1], unanswered: b": "unanswered: this adds a key",
+    "bins: [0, .inf, 5]": "greater than the one before",
+    "bins: [0, .nan]": "or -.inf or .inf",
+    "bounds: [0, .inf]": "must be a number",
+    "range: [1, 7], part: day": "must be 'year'",
+    f"{DAYS}, part: year": "a part is a number",
+    "range: [0, 6], part: weekday": "runs from 1 to 7, so nothing matches the key `0`",
+    "values: [mon], part: weekday": "`recode` a number to it",
+    "bins: [30, 40], part: hour": "an hour runs from 0 to 23",
+    "values: [a], percent: points": "for a column of numbers",
+    "range: [0, 5], part: hour, percent: points": "for a column of numbers",
+    "bounds: [0, 1], percent: yes": "must be 'points' or 'fraction'",
+    "bounds: [0, 1], currency: shells": "sign or code",
+    "range: [1, 9223372036854775807], other: o": "more than 2\\^63",
+}
+BAD_CONDITIONS = [
+    ("", None, "give a value"),
+    ("[]", None, "give a value"),
+    ("{}", None, "give a value"),
+    ("{not: []}", None, "give a value"),
+    ("[[a]]", None, "must be a word"),
+    ("{nto: a}", None, "Did you mean `not`"),
+    ("{min: soon}", None, "must be a number, or a date"),
+    ("{min: 2026-02-30}", None, "must be a number, or a date"),
+    ("{min: 2, max: 1}", None, "nothing lies between"),
+    ("{min: 2, below: 2}", None, "nothing lies between"),
+    ("{max: 2, below: 3}", None, "not both"),
+    ("{min: 2, max: 2026-01-01}", None, "a number and the other a date"),
+    ("''", None, "read as missing"),
+    ("nort", "values: [north]", "not a key of this column.*Did you mean `north`"),
+    ("3", "values: [1, 2]", "not a key of this column"),
+    ("1", "values: [men], recode: {1: men}", "recoded to `men`"),
+    ("{not: 1}", "values: [men], recode: {1: men}", "recoded to `men`"),
+    ("u", "values: [a], unanswered: u", "read as missing"),
+    ("99", "bounds: [0, 9], missing: [99]", "read as missing"),
+    ("None", "private: true", "read as missing"),
+    ("many", "range: [0, 9]", "is not a number"),
+    ("{min: 1}", "values: [a]", "no key of this column is a number"),
+    ("{min: 1}", DAYS, "give a date"),
+    ("{min: 2026-01-01}", "bounds: [0, 1]", "give a number"),
+    ("monday", DAYS, "is not a date"),
+    ("2026-03-25", f"{DAYS}, step: month", "not the first day of a declared month"),
+    ("0", "part: weekday, range: [1, 7]", "is no weekday"),
+    ("{min: 24}", "part: hour, range: [0, 23]", "no hour lies within"),
+]
+
+
+@pytest.mark.parametrize(("settings", "message"), BAD_COLUMNS.items(), ids=BAD_COLUMNS)
+def test_a_bad_column_is_refused(settings, message):
+    with pytest.raises(ConfigError, match=rf"c\.yaml:1: columns\.x.*{message}"):
+        column(settings)
+
+
+@pytest.mark.parametrize(("entry", "settings", "message"), BAD_CONDITIONS)
+def test_a_bad_condition_is_refused(entry, settings, message):
+    with pytest.raises(ConfigError, match=rf"c\.yaml:{2 if settings else 1}: where\.x.*{message}"):
+        condition(entry, settings)
+
+
+def test_each_fault_has_its_own_line():
+    text = "columns:\n  x:\n    values: [a]\n    other: a\n    recode:\n      b: a\n      c: d\n"
+    with pytest.raises(
+        ConfigError, match=r"yaml:4: columns.x.other.*\n.*yaml:7: columns.x.recode.c"
+    ):
+        configured(text)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    ["values: [1, 1.0, NA]", "values: ['01', '1']", "values: [a, ａ]", "values: [true, 1]"],
+)
+def test_keys_that_differ_only_in_spelling_load_and_use_no_option(settings):
+    key = column(settings)
+    assert (key.numeric, key.meaning(), key.options) == (False, {}, frozenset())
+
+
+def test_further_keys_come_last():
+    key = column("bins: [-.inf, 0, .inf], unanswered: u, other: o")
+    assert [key.label(i) for i in range(key.size)] == ["(-inf, 0)", "[0, inf)", "o", "u"]
+
+
+def test_every_option_is_named_when_it_is_used():
+    one = column("from: y, bins: [0, .inf], recode: {a: 1}, missing: [], other: o, unanswered: u")
+    others = (
+        column("bounds: [0, 1], percent: points, currency: $"),
+        column("part: hour, private: true"),
+    )
+    assert one.options.union(*(other.options for other in others)) == COLUMN_OPTIONS
+
+
+def test_a_meaning_ignores_order_and_spelling_but_nothing_else():
+    def meaning(settings):
+        return json.dumps(column(f"range: [0, 9], {settings}").meaning(), sort_keys=True)
+
+    first = meaning("from: Y, recode: {a: 1, 20: 2}, missing: [99, b]")
+    assert meaning("from: y, recode: {20.0: 2.0, A: 1}, missing: [B, '99']") == first
+    assert meaning("from: y, recode: {a: 2, 20: 1}, missing: [99, b]") != first
+    assert meaning("from: X") == "{}"
+
+
+def test_a_condition_means_the_rows_that_it_keeps():
+    assert condition("[a, 1.0]").meaning() == condition("[1, A, a]").meaning()
+    assert condition("{min: 1}", "bounds: [0, 5]").meaning() == condition("{min: 1.0}").meaning()
+    different = [
+        *map(condition, ["1", "{not: 1}", "{min: 1}", "{max: 1}", "{below: 1}", "'1.0'"]),
+        condition("1", "range: [0, 5], recode: {2: 1}"),
+        condition("o", "values: [a], other: o"),
+        condition("o", "values: [a, b], other: o"),
+        condition("2026-01-01", DAYS),
+        condition("2026-01-01", f"{DAYS}, step: month"),
+    ]
+    assert len({json.dumps(each.meaning()) for each in different}) == len(different)
+
+
+def test_conditions_are_sorted_and_find_their_column_in_any_case():
+    _, where = configured("columns: {Sex: {values: [m], recode: {1: m}}}\nwhere: {sex: m, a: 1}")
+    assert [each.options for each in where] == [{"where"}, {"where", "recode"}]
+
+
+def test_a_file_of_keys_may_use_the_name_in_the_source(tmp_path):
+    (tmp_path / "keys.csv").write_text("label,code\nx,01\ny,02\n")
+    model = ColumnModel.model_validate({"from": "code", "values_from": "keys.csv"})
+    assert keys_of("county", model, tmp_path).keys == ("01", "02")

@@ -1,0 +1,54 @@
+"""Columns and conditions from a line of YAML, and what each cell of a list is read as."""
+
+import tempfile
+from pathlib import Path
+
+from lmr_plugin.deploy.config.columns import read_column
+from lmr_plugin.deploy.config.document import Document
+from lmr_plugin.deploy.config.where import read_where
+from lmr_plugin.deploy.statistics.columns import Range
+from lmr_plugin.deploy.statistics.query import Query
+
+ROW = Range("row", 0, 9999)
+
+
+def configured(text):
+    """The columns and conditions of a file that has only `columns` and `where`."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "c.yaml")
+        path.write_text(text, encoding="utf-8")
+        document = Document(path)
+        given = document.root.get("columns", {})
+        columns = {name: read_column(document, name, given[name], path.parent) for name in given}
+        where = read_where(document, ("where",), document.root.get("where", {}), columns)
+    document.stop_if_faulty()
+    return columns, where
+
+
+def column(settings):
+    """The keys, or else the bounds, of a column `x`."""
+    key, bounds = configured(f"columns: {{x: {{{settings}}}}}")[0]["x"]
+    return key or bounds
+
+
+def condition(entry, settings=None):
+    declared = f"columns: {{x: {{{settings}}}}}\n" if settings else ""
+    return configured(f"{declared}where: {{x: {entry}}}")[1][0]
+
+
+def table(cells, stored="TEXT"):
+    return {"row": ("INT", [str(i) for i in range(len(cells))]), "x": (stored, list(cells))}
+
+
+def keys(engine, settings, cells, stored="TEXT", **options):
+    """Each cell's key; None if it is left out."""
+    found = engine.ask(Query("count", (ROW, column(settings))), table(cells, stored), **options)
+    return dict.fromkeys(cells) | {list(cells)[int(row)]: key for row, key in found}
+
+
+def amounts(engine, settings, cells, stored="TEXT", **options):
+    """Each cell's value; None if it is left out."""
+    query = Query("sum", (ROW,), column(f"bounds: [-1e7, 1e7], {settings}"))
+    found = engine.ask(query, table(cells, stored), **options)
+    totals = {list(cells)[int(row)]: float(total) for row, (_, total) in found.items()}
+    return dict.fromkeys(cells) | totals
