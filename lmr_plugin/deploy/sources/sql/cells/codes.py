@@ -73,10 +73,17 @@ def as_key(
 ) -> Cell:
     """The position of a cell among `keys`, which are text or a mixture."""
     codes = Codes.of(column)
-    place, text, faults = find_spelling(sql, column, spelling.mark, codes.codes, keys, quoted)
+    position = key_finder(keys if codes.codes else ())
+
+    def as_listed(code: str) -> str:
+        """A code that is a key too is spelled like the key, and so is found before it."""
+        i = position(code)
+        return keys[i] if i is not None and canonical(keys[i]) == canonical(code) else code
+
+    spelled = [as_listed(code) for code in codes.codes]
+    place, text, faults = find_spelling(sql, column, spelling.mark, spelled, keys, quoted)
     blank, value = codes.blank(place, _no_text(sql, column, text)), place
     if codes.codes:
-        position = key_finder(keys)
         own = f"{place} - {len(codes.codes)}"
         value = sql.let(codes.value(place, own, lambda target: _or_null(position(target))))
     return Cell(value, faults, blank, codes.excused(place))

@@ -6,13 +6,12 @@ import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
-from ....statistics.codes import fold, number_of, numeral, parse_number
+from ....statistics.codes import TRUTHS, fold, number_of, numeral, parse_number
 from ....statistics.columns import Column
 from ..schema import NUMBERS, Kind
 from ..statement import Statement
 from .base import Fault, Mark, Parsed
 from .numbers import double, number_in
-from .signs import ask_percent
 from .text import EXACT_IN_DOUBLE, captured, folded, stored, written
 
 FEW = 8  # up to this many are compared in turn, and more by a join
@@ -77,45 +76,46 @@ def find_spelling(
         typed = [_typed(number, kind) or text for number, text in zip(numbers, texts, strict=True)]
         return find_text(sql, cell, typed), cell, ()
 
-    places, odd = [], cell
-    if len(entries) <= MANY:
-        exact = [
-            text if "\n" in entry else entry for entry, text in zip(entries, texts, strict=True)
-        ]
-        places.append(find_text(sql, cell, exact))
-        odd = _unless(sql, places, cell)
-    text = folded(sql, odd, narrow=narrow)
+    places = []
+    if len(entries) <= MANY:  # most cells are spelled exactly as declared
+        places.append(find_text(sql, cell, [entry.replace("\n", " ") for entry in entries]))
+    text = folded(sql, _unless(sql, places, cell), narrow=narrow)
     places.append(find_text(sql, text, texts))
 
-    loose = [
-        None if number is None or entry in quoted else number_of(entry)
-        for entry, number in zip(entries, numbers, strict=True)
-    ]
-    strict = [
-        bool(number is not None and as_number is None and re.fullmatch(DIGITS, spelled))
-        for number, as_number, spelled in zip(numbers, loose, texts, strict=True)
-    ]
-    if any(strict):
-        # A spreadsheet turns the code 01001 into 1001, and a data frame turns that into 1001.0.
-        bare = [_unpadded(t) if digits else "" for t, digits in zip(texts, strict, strict=True)]
-        unmatched = _unless(sql, places, text)
-        probe = (
-            f"COALESCE({captured(sql, unmatched, '^([0-9]+)[.,]00?$')}, NULLIF({unmatched}, ''))"
-        )
-        places.append(find_text(sql, sql.let(probe), bare))
+    as_numbers, unpadded = _other_spellings(entries, numbers, quoted)
     faults: tuple[Fault, ...] = ()
-    if any(number is not None for number in loose):
-        parsed = number_in(sql, _unless(sql, places, cell), column, mark)
-        places.append(find_number(sql, parsed, loose))
-        # Any text is welcome here, so only doubt about a number is a fault.
-        faults = tuple(
-            f for f in parsed.faults if not f.invalid and f.message != ask_percent(column)
-        )
+    if any(number is not None for number in as_numbers):
+        parsed = number_in(sql, _unless(sql, places, cell), column, mark, among_words=True)
+        places.append(find_number(sql, parsed, as_numbers))
+        faults = parsed.faults
+    if any(unpadded):
+        rest = _unless(sql, places, f"NULLIF({text}, '')")
+        bare = f"COALESCE({captured(sql, rest, '^([0-9]+)[.,]00?$')}, {rest})"
+        places.append(find_text(sql, sql.let(bare), unpadded))
     return first_of(sql, places), text, faults
 
 
+def _other_spellings(
+    entries: Sequence[str], numbers: Sequence[Decimal | None], quoted: frozenset[str]
+) -> tuple[list[Decimal | None], list[str]]:
+    """For each entry, the number that it is or, if it is a code of digits, those digits unpadded.
+
+    A spreadsheet turns the code 01001 into 1001, and a data frame turns that into 1001.0.
+    """
+    as_numbers: list[Decimal | None] = [None] * len(entries)
+    unpadded = [""] * len(entries)
+    for i, (entry, number) in enumerate(zip(entries, numbers, strict=True)):
+        if number is not None and entry not in quoted and number_of(entry) is not None:
+            as_numbers[i] = number
+        elif number is not None and re.fullmatch(DIGITS, digits := fold(entry)):
+            unpadded[i] = re.sub("^0+(?=[0-9])", "", digits)
+    return as_numbers, unpadded
+
+
 def _unless(sql: Statement, places: Sequence[str], value: str) -> str:
-    return sql.let(f"CASE WHEN {' AND '.join(f'{p} IS NULL' for p in places)} THEN {value} END")
+    """`value`, for the cells that have no place yet."""
+    unplaced = " AND ".join(f"{place} IS NULL" for place in places)
+    return sql.let(f"CASE WHEN {unplaced} THEN {value} END") if places else value
 
 
 def _distinct(items: Iterable[object]) -> bool:
@@ -133,8 +133,6 @@ def _typed(number: Decimal | None, kind: Kind) -> str | None:
     """How `written` spells this number in a column of this kind."""
     if number is None:
         return None
-    return {0: "false", 1: "true"}.get(number) if kind == "boolean" else numeral(number)  # type: ignore[call-overload]
-
-
-def _unpadded(digits: str) -> str:
-    return re.sub("^0+(?=[0-9])", "", digits)
+    if kind == "boolean":
+        return next((word for word, truth in TRUTHS.items() if truth == number), None)
+    return numeral(number)

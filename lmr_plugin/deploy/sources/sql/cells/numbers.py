@@ -39,8 +39,10 @@ def parse_number(sql: Statement, column: Column, mark: Mark) -> Parsed:
     return Parsed(value, blank=f"({value} IS NULL)", text=text, whole=exact, long=long)
 
 
-def number_in(sql: Statement, cell: str, column: Column, mark: Mark) -> Parsed:
-    """The number in the text `cell`."""
+def number_in(
+    sql: Statement, cell: str, column: Column, mark: Mark, *, among_words: bool = False
+) -> Parsed:
+    """The number in the text `cell`. `among_words`, only doubt about a number is a fault."""
     marks = mark if mark in (".", ",") else ".,"
     common = sql.fits(cell, f"-?[0-9]{{1,15}}(?:[{marks}][0-9]{{1,20}})?")
     pointed = cell if mark == "." else f"REPLACE({cell}, ',', '.')"
@@ -59,12 +61,17 @@ def number_in(sql: Statement, cell: str, column: Column, mark: Mark) -> Parsed:
     blank, where = missing(sql, text), f"column {column.stored!r}"
     expected = f"a number with the decimal mark {mark!r}" if marks == mark else "a number"
     unreadable = f"({text} IS NOT NULL AND {plain} IS NULL AND NOT {blank})"
-    faults = signs.faults(f"{plain} IS NOT NULL")
+    parsed = f"{plain} IS NOT NULL"
+    faults = [signs.currency_fault(parsed)]
     if marks != mark:
         faults += _ambiguous(sql, cell, quick, signs.numeral, where, mark)
-    faults += (Fault(unreadable, f"a cell of {where} is not {expected}. {SKIP}"),)
+    if among_words:
+        faults = [fault for fault in faults if not fault.invalid]
+    else:
+        faults += [] if column.percent else [signs.percent_fault(parsed)]
+        faults.append(Fault(unreadable, f"a cell of {where} is not {expected}. {SKIP}"))
     long = f"CASE WHEN {value} IS NOT NULL THEN {_long(sql, value, scaled)} END"
-    return Parsed(value, faults, blank, text=text, whole=whole(value), long=long)
+    return Parsed(value, tuple(faults), blank, text=text, whole=whole(value), long=long)
 
 
 def _long(sql: Statement, value: str, plain: str) -> str:

@@ -44,29 +44,24 @@ class Signs:
         """Whether the sign keeps the number from being read."""
         return self.foreign if self.column.percent else f"({self.foreign} OR {self.percent})"
 
-    def faults(self, parsed: str) -> tuple[Fault, ...]:
+    def currency_fault(self, parsed: str) -> Fault:
         """For the cells that meet `parsed`, whose numeral is a number."""
         where = f"column {self.column.stored!r}"
         if self.column.currency:
             message = f"an amount in {where} is not in its `currency`. {SKIP}"
-            currency = Fault(f"({parsed} AND {self.foreign})", message)
-        else:
-            message = (
-                f"{where} has amounts in more than one currency. Convert them, keep one with "
-                "`where`, or name one as the column's `currency` so that the rest are unreadable."
-            )
-            priced = surely(f"{parsed} AND {self.sign} <> '%'")
-            currency = Fault(priced, message, False, varying=self.sign)
-        if self.column.percent:
-            return (currency,)
-        return currency, Fault(f"({parsed} AND {self.percent})", ask_percent(self.column), False)
+            return Fault(f"({parsed} AND {self.foreign})", message)
+        message = (
+            f"{where} has amounts in more than one currency. Convert them, keep one with `where`, "
+            "or name one as the column's `currency`, which makes the rest unreadable."
+        )
+        return Fault(surely(f"{parsed} AND {self.sign} <> '%'"), message, False, varying=self.sign)
 
-
-def ask_percent(column: Column) -> str:
-    return (
-        f"a number in column {column.stored!r} has a percent sign. Under `columns`, give it "
-        "`percent: points` to read 50% as 50, or `percent: fraction` to read it as 0.5."
-    )
+    def percent_fault(self, parsed: str) -> Fault:
+        message = (
+            f"a number in column {self.column.stored!r} has a percent sign. Under `columns`, give "
+            "it `percent: points` to read 50% as 50, or `percent: fraction` to read it as 0.5."
+        )
+        return Fault(f"({parsed} AND {self.percent})", message, False)
 
 
 def without_signs(sql: Statement, text: str, column: Column) -> Signs:

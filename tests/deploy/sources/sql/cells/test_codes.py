@@ -12,7 +12,10 @@ KEYS = {
         "values: [north, south], recode: {north.: north, S: south, 1: north}",
         {"North.": "north", " s": "south", "1.0": "north", "01": "north", "2": None, "n": None},
     ),
-    "recoding is one step": ("values: [a, b], recode: {a: b, b: a}", {"a": "b", "B": "a"}),
+    "recoding is one step": (
+        "values: [a, b, 1], recode: {A: b, b: a, 1.0: a}",
+        {"a": "b", "B": "a", "1": "a"},
+    ),
     "many codes": (
         f"values: [a, b], recode: {{{MANY}}}, missing: [x], unanswered: u",
         {"100": "a", "119.0": "a", "W119": "b", "b": "b", "x": "u", "120": None},
