@@ -4,21 +4,19 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Mapping
-from decimal import Decimal
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
 from ...errors import ConfigError
-from ..statistics.codes import MISSING, canonical, date_of, fold, number_of, parse_number
+from ..statistics.codes import date_of, fold, number_of, parse_number
 from ..statistics.columns import PARTS, Bounds, Column, Dates, Key, Keyed, Private, Values
-from ..statistics.conditions import Condition, Limit
+from ..statistics.conditions import Condition, Limit, Reads
 from . import fields as f
 from .checking import Strict, checked, checked_as
-from .contradictions import label_finder, nearest_key
+from .columns.naming import named_values
 from .document import Document, Place, Quoted
 
-Reads = Literal["text", "number", "date"]
 Columns = Mapping[str, tuple[Key | None, Bounds | None] | None]
 
 
@@ -47,6 +45,13 @@ class ConditionModel(Strict):
     @property
     def limits(self) -> list[Any]:
         return [limit for limit in (self.min, self.max, self.below) if limit is not None]
+
+    def admits(self, number: Any) -> bool:
+        return (
+            (self.min is None or number >= self.min)
+            and (self.max is None or number <= self.max)
+            and (self.below is None or number < self.below)
+        )
 
     @model_validator(mode="after")
     def _some_cell_passes(self) -> Self:
@@ -107,7 +112,7 @@ def _condition(
     if bounds and numbers and isinstance(key, Private):
         column = bounds
     reads = _reads(column, given, limits)
-    values, labels = _values(column, reads, given, kept=not tests, any_number=bool(bounds))
+    values, labels = named_values(column, reads, given, kept=not tests, any_number=bool(bounds))
     quoted = frozenset(
         value.strip()
         for value in given
@@ -117,17 +122,9 @@ def _condition(
     shared: dict[str, Any] = {"labels": tuple(labels.items()), "quoted": quoted}
     if not tests:
         return Condition(column, reads, values, **shared)
-    if column.part and limits and not any(_within(part, tests) for part in PARTS[column.part]):
+    if column.part and limits and not any(tests.admits(part) for part in PARTS[column.part]):
         raise ConfigError(f"no {column.part} lies within these limits")
     return Condition(column, reads, None, values, tests.min, tests.max, tests.below, **shared)
-
-
-def _within(number: int, tests: ConditionModel) -> bool:
-    limits: list[Any] = [tests.min, tests.max, tests.below]
-    least, most, below = (
-        number + by if n is None else n for n, by in zip(limits, (0, 0, 1), strict=True)
-    )
-    return bool(least <= number <= most and number < below)
 
 
 def _reads(column: Column, values: list[str], limits: list[Limit]) -> Reads:
@@ -150,78 +147,3 @@ def _reads(column: Column, values: list[str], limits: list[Limit]) -> Reads:
     if asked not in (None, reads):
         raise ConfigError(f"this column is declared to hold {reads}s, so give a {reads} as a limit")
     return reads
-
-
-def _values(
-    column: Column, reads: Reads, given: list[str], *, kept: bool, any_number: bool
-) -> tuple[tuple[str, ...], dict[str, int]]:
-    """The values, each once, and the positions of those that name keys.
-
-    A value that no cell can be read as is refused if rows are `kept` for it, since the table would
-    be empty. Under `not` it is harmless, unless the cells that were meant are recoded.
-    """
-    find = label_finder(column) if isinstance(column, Keyed) else lambda value: None
-    recoded = {canonical(old): new for old, new in column.recode}
-    targets = {canonical(new) for _, new in column.recode}
-    values, labels = {}, {}
-    for value in map(str.strip, given):
-        position = _key_named(column, value, find(value))
-        if canonical(value) in recoded.keys() - targets:
-            new = recoded[canonical(value)]
-            raise ConfigError(f"`{value}` is recoded to `{new}` before it is tested. Name that")
-        if position is not None:
-            assert isinstance(column, Keyed)
-            value = column.label(position)
-            labels[value] = position
-        elif _is_missing(column, value):
-            if kept:
-                raise ConfigError(f"`{value}` is read as missing, and so meets no condition")
-            if reads == "text" or not value:
-                continue
-        elif fault := _never(column, reads, value, find(value), kept, any_number):
-            raise ConfigError(f"`{value}` {fault}")
-        values[value if position is not None or "." in value else canonical(value)] = value
-    return tuple(values.values()), labels
-
-
-def _key_named(column: Column, value: str, own: int | None) -> int | None:
-    """The position of the key that `value` names, unless it is better compared as it stands."""
-    if isinstance(column, Keyed) and column.other and fold(value) == fold(column.other):
-        return column.own_size
-    if isinstance(column, Values):
-        return None if column.numeric else own
-    if isinstance(column, Dates):
-        return None if column.step == "day" else own
-    return own if parse_number(value) is None else None
-
-
-def _is_missing(column: Column, value: str) -> bool:
-    codes = [""] if column.part else ["", *(column.missing or ())]
-    if isinstance(column, Keyed) and column.unanswered:
-        codes.append(column.unanswered)
-    if isinstance(column, Private) and column.missing is None:
-        codes += MISSING
-    return canonical(value) in map(canonical, codes)
-
-
-def _never(
-    column: Column, reads: Reads, value: str, own: int | None, kept: bool, any_number: bool
-) -> str | None:
-    """Why `value`, which names no key, is refused."""
-    if isinstance(column, Dates) and column.step != "day" and date_of(value):
-        return f"is not the first day of a declared {column.step}. For days, use `min` and `max`"
-    if not kept:
-        return None
-    number: Decimal | None = parse_number(value)
-    if isinstance(column, Values) and own is None and not (any_number and reads == "number"):
-        return (
-            "is not a key of this column; to keep other cells, declare it once more with `from`. "
-            + nearest_key(value, column)
-        )
-    if reads == "date" and not date_of(value):
-        return "is not a date, written like 2026-10-31"
-    if reads == "number" and number is None:
-        return "is not a number, and this column is declared to hold numbers"
-    if column.part and own is None and number not in PARTS[column.part]:
-        return f"is no {column.part}"
-    return None

@@ -13,6 +13,7 @@ from .codes import canonical, fold, numeral
 from .columns import Bins, Column, Dates, Keyed, Range, Values
 
 Limit = Decimal | dt.date
+Reads = Literal["text", "number", "date"]
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Condition:
     """
 
     column: Column
-    reads: Literal["text", "number", "date"] = "text"
+    reads: Reads = "text"
     among: tuple[str, ...] | None = None
     excluded: tuple[str, ...] = ()
     least: Limit | None = None

@@ -1,92 +1,18 @@
-"""What is publicly known about a column: how it is read, and its keys or its bounds."""
+"""The kinds of keys that a column can have."""
 
 from __future__ import annotations
 
 import datetime as dt
-import math
-import re
 from abc import ABC, abstractmethod
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any, Literal
 
-from .codes import canonical, currency_of, fold, parse_number
+from .reading import Column
 
 DateStep = Literal["day", "week", "month", "quarter", "year"]
-Part = Literal["year", "month", "weekday", "hour"]
-Percent = Literal["points", "fraction"]
 DAYS_IN_STEP = {"day": 1, "week": 7}
 MONTHS_IN_STEP = {"month": 1, "quarter": 3, "year": 12}
-PARTS: dict[Part, range] = {
-    "year": range(1, 10_000),
-    "month": range(1, 13),
-    "weekday": range(1, 8),
-    "hour": range(24),
-}
-COLUMN_OPTIONS = frozenset(
-    {"from", "recode", "missing", "part", "percent", "currency", "other", "unanswered", "open bins"}
-)
-
-
-@dataclass(frozen=True)
-class Column:
-    """How a cell is read: `recode`, then `missing`, then parsing. Alone, an undeclared column."""
-
-    name: str
-    _: KW_ONLY
-    source: str | None = None
-    """The source's name for the column, if it differs."""
-    recode: tuple[tuple[str, str], ...] = ()
-    """Pairs of a code and what it is read as."""
-    missing: tuple[str, ...] | None = None
-    """Codes for no answer. They add to the usual words or, for text, replace them."""
-    part: Part | None = None
-    percent: Percent | None = None
-    currency: str | None = None
-    """The only currency whose amounts are read."""
-
-    @property
-    def stored(self) -> str:
-        """The column of the source that is read."""
-        return self.source or self.name
-
-    @property
-    def options(self) -> frozenset[str]:
-        """Those of `COLUMN_OPTIONS` that are in use."""
-        return frozenset(self.meaning())
-
-    @property
-    def texts(self) -> tuple[str, ...]:
-        """The codes and listed keys that cells are compared with."""
-        return *(old for old, _ in self.recode), *(self.missing or ())
-
-    def number_for(self, target: str) -> Decimal | None:
-        """The number that a cell recoded to `target` has, if any."""
-        number = parse_number(target)
-        return _part_of(target, self.part) if number is None and self.part else number
-
-    def meaning(self) -> dict[str, Any]:
-        """The options in use as JSON, the same for any order or spelling that reads alike."""
-        given = {
-            "from": fold(self.stored) if fold(self.stored) != fold(self.name) else None,
-            "recode": {canonical(old): canonical(new) for old, new in self.recode} or None,
-            "missing": None if self.missing is None else sorted({*map(canonical, self.missing)}),
-            "part": self.part,
-            "percent": self.percent,
-            "currency": self.currency and currency_of(self.currency),
-        }
-        return {option: value for option, value in given.items() if value is not None}
-
-
-def _part_of(text: str, part: Part) -> Decimal | None:
-    """A part of an ISO date or time."""
-    try:
-        if part == "hour" and re.fullmatch(r"\d\d?:\d\d(:\d\d)?", text):
-            return Decimal(dt.time(int(text.partition(":")[0])).hour)
-        moment = dt.datetime.fromisoformat(text)
-    except ValueError:
-        return None
-    return Decimal(moment.isoweekday() if part == "weekday" else getattr(moment, part))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -214,30 +140,6 @@ class Dates(Keyed):
 @dataclass(frozen=True)
 class Private(Column):
     """Keys that come from the data, as folded text."""
-
-
-@dataclass(frozen=True)
-class Bounds(Column):
-    """A numeric column whose values are clamped to [`low`, `high`] and summed in fixed point.
-
-    A value `x` counts as floor(x·10^digits + ½), clamped to [`fixed_low`, `fixed_high`].
-    """
-
-    low: Decimal
-    high: Decimal
-
-    @property
-    def digits(self) -> int:
-        """Decimal places kept: thirteen significant digits of the larger bound."""
-        return 12 - max(abs(self.low), abs(self.high)).adjusted()
-
-    @property
-    def fixed_low(self) -> int:
-        return math.ceil(self.low.scaleb(self.digits))
-
-    @property
-    def fixed_high(self) -> int:
-        return math.floor(self.high.scaleb(self.digits))
 
 
 Declared = Values | Range | Bins | Dates

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Set
 from decimal import Decimal
 
-from ..sources.limits import KEY_CHARACTERS
-from ..statistics.codes import (
+from ...sources.limits import KEY_CHARACTERS
+from ...statistics.codes import (
     MISSING,
     canonical,
     currency_of,
@@ -15,9 +15,9 @@ from ..statistics.codes import (
     key_finder,
     parse_number,
 )
-from ..statistics.columns import PARTS, Bins, Bounds, Column, Dates, Key, Keyed, Range, Values
-from .checking import suggestion
-from .document import Place
+from ...statistics.columns import PARTS, Bins, Bounds, Column, Dates, Key, Keyed, Range, Values
+from ..checking import suggestion
+from ..document import Place
 
 Faults = Iterator[tuple[Place, str]]
 """Each with its place within the column's settings."""

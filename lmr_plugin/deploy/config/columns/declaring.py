@@ -9,9 +9,9 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from ...errors import ConfigError
-from ...measurements.sparse_histogram import LARGEST_UNIVERSE
-from ..statistics.columns import (
+from ....errors import ConfigError
+from ....measurements.sparse_histogram import LARGEST_UNIVERSE
+from ...statistics.columns import (
     MONTHS_IN_STEP,
     Bins,
     Bounds,
@@ -24,10 +24,10 @@ from ..statistics.columns import (
     Private,
     Range,
 )
-from . import fields as f
-from .checking import Strict, checked
+from .. import fields as f
+from ..checking import Strict, checked
+from ..document import Document
 from .contradictions import contradictions
-from .document import Document
 from .values import keys_in_file, values_of
 
 

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from decimal import Decimal
 from pathlib import Path
 
-from ...errors import ConfigError
-from ..sources.limits import KEY_CHARACTERS
-from ..statistics.codes import fold, number_of
-from ..statistics.columns import Values
-from .document import Quoted, read_text
+from ....errors import ConfigError
+from ...sources.limits import KEY_CHARACTERS
+from ...statistics.codes import fold, number_of
+from ...statistics.columns import Values
+from ..document import Quoted, read_text
 
 MOST_KEYS = 1_000_000
 MOST_KEY_FILE_BYTES = 64 << 20
