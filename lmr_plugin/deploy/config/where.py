@@ -118,7 +118,7 @@ def _condition(
         for value in given
         if isinstance(value, Quoted) and "." in value and number_of(value) is not None
     )
-    quoted = quoted - labels.keys() if reads == "text" else frozenset()
+    quoted = quoted.difference(labels) if reads == "text" else frozenset()
     shared: dict[str, Any] = {"labels": tuple(labels.items()), "quoted": quoted}
     if not tests:
         return Condition(column, reads, values, **shared)
