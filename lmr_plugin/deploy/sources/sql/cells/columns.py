@@ -89,14 +89,18 @@ def calendar_of(key: Dates) -> Calendar:
 def fixed_point(value: str, bounds: Bounds) -> str:
     """`value` clamped and rounded as `Bounds` describes. Every engine does the same IEEE steps.
 
-    The first two clauses keep the product finite and the third keeps it from underflowing, which
-    PostgreSQL would refuse. NULL is tested because LEAST and GREATEST would skip it.
+    The first clause is the common one: a step inside each bound, rounding cannot pass it. The next
+    two keep the product finite and the fourth keeps it from underflowing, which PostgreSQL would
+    refuse. NULL is tested because LEAST and GREATEST would skip it.
     """
     low, high = bounds.fixed_low, bounds.fixed_high
     scale, tiny = Decimal(1).scaleb(bounds.digits), Decimal(1).scaleb(-bounds.digits - 1)
     rounded = f"CAST(FLOOR({value} * {double(scale)} + {double(Decimal('0.5'))}) AS BIGINT)"
+    inner = f"{value} BETWEEN {double((low + 1) / scale)} AND {double((high - 1) / scale)}"
+    if scale < 1:
+        inner += f" AND ABS({value}) >= {double(tiny)}"
     return (
-        f"CASE WHEN {value} <= {double(bounds.low)} THEN {low} "
+        f"CASE WHEN {inner} THEN {rounded} WHEN {value} <= {double(bounds.low)} THEN {low} "
         f"WHEN {value} >= {double(bounds.high)} THEN {high} "
         f"WHEN ABS({value}) < {double(tiny)} THEN {min(max(0, low), high)} "
         f"WHEN {value} IS NOT NULL THEN LEAST(GREATEST({rounded}, {low}), {high}) END"
