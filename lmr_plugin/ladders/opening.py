@@ -47,6 +47,15 @@ def _numbers(name: str, value: object, family: NoiseFamily) -> tuple[Array, Nois
     return values, family
 
 
+def on_multiples(family: NoiseFamily, values: Array, unit: float) -> dict[str, Any]:
+    """The header of an open ladder whose anchor is a multiple of `unit`, as `values` are whole."""
+    if type(family) is not Laplace:
+        return {}
+    if np.any(values % 1):  # noise on a lattice would leave the fractions in plain view
+        raise ArgumentError("Laplace noise with no ceiling needs whole numbers. Give a ceiling")
+    return {"whole": unit}
+
+
 def on_exact_value(value: object, family: NoiseFamily, *, whole: bool = False) -> DenseLadder:
     """An open ladder on a copy of `value`.
 
@@ -55,7 +64,7 @@ def on_exact_value(value: object, family: NoiseFamily, *, whole: bool = False) -
     values, family = _numbers("value", value, family)
     flat = values.ravel()
     anchor = (grid.as_integers(flat),) if family.integer else parts.in_two(parts.of_numbers(flat))
-    header: dict[str, Any] = {"whole": 1.0} if whole and type(family) is Laplace else {}
+    header = on_multiples(family, flat, 1.0) if whole else {}
     return DenseLadder._on(family, anchor, 0.0, scalar=values.ndim == 0, **header)
 
 

@@ -78,13 +78,11 @@ def sealing(
     scalar = space.norm is None
 
     def function(data: Any) -> DenseLadder:
-        if fast and family.integer:
-            return DenseLadder._on(family, (space.read(data, family),), 0.0, scalar=scalar).seal(
-                scale
-            )
-        if fast:
+        if fast and not family.integer:
             return _on_floats(family, read_exactly(space, data), scale, scalar)
         values = space.read(data, family)
+        if fast:
+            return DenseLadder._on(family, (values,), 0.0, scalar=scalar).seal(scale)
         noisy = draw(opendp_noise(family, scale, integer=family.integer), values)
         noisy = noisy if family.integer else grid.as_floats(noisy)
         return DenseLadder._on(family, (noisy,), scale, scalar=scalar)

@@ -14,10 +14,10 @@ from ..errors import ArgumentError
 from ..ladders.factorization import Factorization
 from ..ladders.factorized import FactorizedLadder
 from ..ladders.factors.base import Factors
+from ..ladders.opening import on_multiples
 from ..ladders.walks.sealing import as_anchor
 from ..noise import grid, parts
 from ..noise.family import Array, NoiseFamily, check_scale
-from ..noise.laplace import Laplace
 from ..noise.parts import Parts
 from ..noise.upward import root_up
 from . import anchors, spaces
@@ -44,8 +44,8 @@ def make_lossless_factorization(
     size, the vector is cut or padded with zeros to fit R.
 
     Privacy: R·x is computed exactly and rounded down to a lattice, which can add one unit to
-    each row's movement; the map pays for that. Noise is added to it exactly, and the
-    rest is post-processing. Sensitivity is exact under L1 input, and a bound under L2 input.
+    each row's movement; the map pays for that. Noise is added to it exactly, and the rest is
+    post-processing. Sensitivity is exact under L1 input, and a bound under L2 input.
     """
     if not isinstance(factorization, Factorization):
         raise ArgumentError(
@@ -140,7 +140,7 @@ def open_series(family: NoiseFamily, factors: Factors, values: Array) -> Factori
     """An open ladder on R·x, for whole numbers x. Its state is as sensitive as the data."""
     fixed, exponent = factors.encode(grid.as_floats(values).reshape(-1, factors.size))
     anchor = parts.in_two(parts.of_fixed_point(fixed.ravel(), exponent))
-    header = {"whole": 2.0**factors.exponent} if type(family) is Laplace else {}
+    header = on_multiples(family, values, 2.0**factors.exponent)
     return FactorizedLadder._on_product(family, factors, anchor, 0.0, **header)
 
 

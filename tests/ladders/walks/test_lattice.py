@@ -85,3 +85,10 @@ def test_open_ladders_on_whole_numbers_have_a_lattice_too(kind, order):
     assert unit == (2**-18 if order[0] == 5 else 1)
     assert all(np.all(ladder._rungs[scale] % unit == 0) for scale in ladder.scales)
     assert fit(noise_of(ladder, 2.0**53 - 1, order[0]), LAWS["laplace"](order[1]).cdf) < ALARM
+
+
+def test_a_broken_promise_of_whole_numbers_is_refused():
+    with pytest.raises(lmr.LosslessError, match="whole numbers"):
+        on_exact_value([1.0, 2.5], Laplace(), whole=True)
+    with pytest.raises(lmr.LosslessError, match="whole numbers"):
+        open_series(Laplace(), lmr.running_total(2)._factors("laplace"), np.array([1.0, 2.5]))
