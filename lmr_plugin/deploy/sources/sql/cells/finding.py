@@ -52,7 +52,7 @@ def first_of(sql: Statement, places: Sequence[str]) -> str:
 
 def _in_turn(sql: Statement, value: str, literals: Iterable[tuple[int, str]]) -> str:
     cases = " ".join(f"WHEN {literal} THEN {i}" for i, literal in literals)
-    return sql.let(f"CASE {value} {cases} END")
+    return sql.let(f"CASE {value} {cases} END" if cases else "CAST(NULL AS INT)")
 
 
 def find_spelling(
