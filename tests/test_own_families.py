@@ -98,23 +98,17 @@ class SplitsEvenly(Poisson):
         return rng.binomial(gap, 0.5)
 
 
-class Overconfident(Gaussian):
+class Misdescribed(Gaussian):
+    budget_power = 1
+
     def half_width(self, scale, alpha):
         return 0.9 * super().half_width(scale, alpha)
 
-
-class UnderstatesStd(Brownian):
     def std(self, scale):
-        return 0.9 * math.sqrt(scale)
+        return 0.9 * scale
 
-
-class WrongPower(Brownian):
-    budget_power = 2
-
-
-class HidesItsMean(Poisson):
     def mean(self, scale):
-        return scale - 0.1
+        return 0.1 if scale == 1 else 0.0
 
 
 @dataclass
@@ -154,10 +148,7 @@ def test_right_families_pass(noise):
         (AlwaysMoves, "differs from a lone release"),
         (ZeroGapNeverMoves, "depends on"),
         (SplitsEvenly, "differs from a step"),
-        (Overconfident, "half_width"),
-        (UnderstatesStd, "std at scale 1 is 0.9"),
-        (WrongPower, "budget_power is 2"),
-        (HidesItsMean, "mean at scale 1"),
+        (Misdescribed, "(?s)mean at scale 1.*half_width at scale 2.*std at scale 2.*budget_power"),
     ],
 )
 def test_wrong_families_fail(wrong, fault):

@@ -9,7 +9,7 @@ from __future__ import annotations
 import io
 import json
 import warnings
-from typing import Any, NamedTuple
+from typing import Any
 
 from ..errors import RefusedError
 from .frame import polars
@@ -42,24 +42,14 @@ _ONLY_NOISE = (
 )
 
 
-class Outline(NamedTuple):
-    no_rows: Any
-    """A LazyFrame with the columns of the query's input."""
-    joined_on: list[str]
-    """The columns of the keys that were given, by which they find their values."""
-
-
-def outline(plan: Any) -> Outline:
-    """Refuse a plan that is not counts and sums, at most joined to keys."""
+def checked_source(plan: Any) -> Any:
+    """An empty LazyFrame like the input of `plan`, if that is counts and sums, and their keys."""
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # JSON is deprecated
         kind, step = _opened(json.loads(plan.serialize(format="json")))
-    joined_on = []
     if kind == "Join":
         how = step["options"]["args"]["how"]
-        keys, values = ("right", "left") if how == "Right" else ("left", "right")
-        joined_on = [key.get("Column") for key in step[f"{keys}_on"]]
-        kind, step = _opened(step[f"input_{values}"])
-    if kind not in ("Select", "GroupBy") or step.get("predicates") or None in joined_on:
+        kind, step = _opened(step["input_left" if how == "Right" else "input_right"])
+    if kind not in ("Select", "GroupBy") or step.get("predicates"):
         raise RefusedError(_ONLY_NOISE)
     for column in step["expr" if kind == "Select" else "aggs"]:
         if (function := _outermost(column)) not in _ADDITIVE:
@@ -67,7 +57,7 @@ def outline(plan: Any) -> Outline:
     while "input" in step:
         kind, step = _opened(step["input"])
     source = polars().LazyFrame.deserialize(io.StringIO(json.dumps({kind: step})), format="json")
-    return Outline(source.clear(), joined_on)
+    return source.clear()
 
 
 def _opened(node: Node) -> tuple[str, Node]:

@@ -8,7 +8,7 @@ import opendp.prelude as dp
 
 from ..errors import ArgumentError, RefusedError
 from .frame import FrameLadder
-from .plan import outline
+from .plan import checked_source
 from .release import from_release
 
 _NOISES = {
@@ -36,12 +36,13 @@ def from_polars(query: Any) -> FrameLadder:
             "query must be a Polars query that has not been released, such as "
             "context.query().select(dp.len(signed=True))"
         )
-    no_rows, joined_on = outline(query.polars_plan)
+    no_rows = checked_source(query.polars_plan)
     measurement = _resolved(query)
     # A rehearsal on no rows shows the types and the keys, and meets every fault at no cost.
     rehearsal = measurement(no_rows).collect()
     noises = _noises(dp.summarize_polars_measurement(measurement), rehearsal.schema)
-    if joined_on and rehearsal.select(joined_on).is_duplicated().any():
+    keys = rehearsal.drop(*noises)
+    if keys.width and keys.is_duplicated().any():
         raise RefusedError(
             "a key is listed twice, so a lower tier could average two draws for it. "
             "Pass keys.unique() to with_keys"

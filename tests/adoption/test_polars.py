@@ -84,9 +84,11 @@ def test_tiers_are_sorted_by_key_and_survive_saving(tmp_path):
 
 def test_a_person_with_an_identifier_is_protected_whole():
     query = context(unit=dp.unit_of(contributions=1, identifier="id")).query()
-    tiers = lmr.from_polars(query.truncate_per_group(3).select(length()))
-    assert tiers.std_error(share=0.25) == {"len": pytest.approx(6)}
-    assert tiers.release(share=0.25)["len"].to_list() == pytest.approx([600], abs=50)
+    bounded = query.truncate_per_group(3, by=["g"]).truncate_num_groups(1, ["g"], "first")
+    counted = bounded.group_by("g").agg(pl.col.x.dp.count(signed=True))
+    tiers = lmr.from_polars(counted.join(KEYS.lazy(), on="g", how="right", nulls_equal=True))
+    assert tiers.std_error(share=0.25) == {"x": pytest.approx(6)}
+    assert tiers.release(share=0.25)["x"].to_list() == pytest.approx([300, 150, 0, 150], abs=50)
 
 
 def test_keys_that_a_margin_makes_public_keep_their_types():
@@ -143,3 +145,8 @@ def test_the_rewrite_for_a_quantile_works():
     keys = pl.DataFrame({"x": pl.Series(["low", "high"], dtype=pl.Categorical)})
     tiers = lmr.from_polars(context().query().group_by(bins).agg(length()).with_keys(keys))
     assert tiers.release(share=0.5)["len"].to_list() == pytest.approx([1000, 1000], abs=15)
+
+
+def test_a_query_without_groups_gives_one_row():
+    tiers = lmr.from_polars(context().query().select(length()))
+    assert tiers.release(share=0.25).rows() == [(pytest.approx(2000, abs=20),)]
