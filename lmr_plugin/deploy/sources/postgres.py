@@ -9,7 +9,6 @@ from typing import Any, ClassVar
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 from pydantic import Field, field_validator
-from sqlglot import exp
 
 from ...errors import DataError
 from ..statistics.query import Query
@@ -116,9 +115,10 @@ class PostgresSource(SqlSource):
             for setting in SETTINGS:
                 run(setting)
             relation = table_name(self.table)
-            _begin(run, relation.sql("postgres"), title)
+            name = relation.sql("postgres")
+            _begin(run, name, title)
             columns = typed_columns(
-                _schema(run, relation), POSTGRES_KINDS, column_names(queries), title
+                _schema(run, name), POSTGRES_KINDS, column_names(queries), title
             )
             yield SqlReader(self, Table(relation, columns, title), POSTGRES, run, queries=queries)
 
@@ -157,12 +157,12 @@ def _begin(run: Run, name: str, title: str) -> None:
         raise DataError(f"PostgreSQL was reloading {title} just then. Run the command again.")
 
 
-def _schema(run: Run, relation: exp.Table) -> list[tuple[str, str]]:
+def _schema(run: Run, name: str) -> list[tuple[str, str]]:
     """Each column's name and type, looking through a domain to the type under it."""
-    name = exp.Literal.string(relation.sql("postgres")).sql("postgres")
+    text = "'" + name.replace("'", "''") + "'"
     rows = run(
         "SELECT attname, format_type(COALESCE(NULLIF(typbasetype, 0), atttypid), NULL) "
         "FROM pg_attribute JOIN pg_type ON pg_type.oid = atttypid "
-        f"WHERE attrelid = CAST({name} AS regclass) AND attnum > 0 AND NOT attisdropped"
+        f"WHERE attrelid = CAST({text} AS regclass) AND attnum > 0 AND NOT attisdropped"
     )
     return [(name, written) for name, written in rows]

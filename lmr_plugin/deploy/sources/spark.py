@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any, ClassVar, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
-from sqlglot import exp
 
 from ...errors import DataError
 from ..statistics.query import Query
@@ -108,9 +107,7 @@ class SparkSource(SqlSource):
                 advice = "Check that no file is damaged. The executors' logs have the details."
                 return _guarded(lambda: spark.sql(sql).collect(), f"read {title}", advice)
 
-            yield SqlReader(
-                self, Table(exp.table_(view), columns, title), SPARK, run, queries=queries
-            )
+            yield SqlReader(self, Table(view, columns, title), SPARK, run, queries=queries)
 
     def _start(self, sessions: Any, stack: ExitStack) -> Any:
         """A session of our own, on the caller's Spark if one is running."""

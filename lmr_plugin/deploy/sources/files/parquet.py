@@ -7,8 +7,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from sqlglot import exp
-
 from ....errors import DataError
 from ..sql.dialects import DUCKDB_KINDS
 from ..sql.reader import Run
@@ -67,7 +65,7 @@ def parquet_table(run: Run, files: Mapping[Path, Wanted], title: str) -> Table:
     def locate(place: int) -> str:
         return f"{wanted[place // LINES_IN_FILE].title}, row {place % LINES_IN_FILE}"
 
-    return Table(exp.table_("stored_rows"), columns, title, "file_and_row", locate)
+    return Table("stored_rows", columns, title, "file_and_row", locate)
 
 
 def _alike(run: Run, files: Mapping[Path, Wanted]) -> list[tuple[Sequence[Field], list[int]]]:

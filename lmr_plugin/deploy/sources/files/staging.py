@@ -14,8 +14,6 @@ from functools import cache
 from pathlib import Path
 from typing import BinaryIO
 
-from sqlglot import exp
-
 from ....errors import DataError
 from ..limits import LINE_CHARACTERS
 from ..sql.reader import Run
@@ -112,7 +110,7 @@ class Staging:
             return *self._files[line // LINES_IN_FILE], line % LINES_IN_FILE
 
         return Table(
-            exp.table_("staged"),
+            "staged",
             columns,
             title,
             "rowid",
