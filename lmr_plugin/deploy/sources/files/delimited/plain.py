@@ -16,6 +16,7 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..layout import Header
 
@@ -53,34 +54,44 @@ def as_plain(block: str, line: int, grammar: Grammar) -> Plain | None:
         data = block.encode()
     except UnicodeError:
         return None
-    rows = data.count(b"\n")
-    if data.startswith(codecs.BOM_UTF8) or not _is_grid(data, rows, grammar):
+    starts = None if data.startswith(codecs.BOM_UTF8) else _rows_of_grid(data, grammar)
+    if starts is None or _may_hold_other_rows(data, starts, grammar):
         return None
-    return None if _may_hold_other_rows(data, grammar) else Plain(line, rows, data, grammar)
+    return Plain(line, len(starts), data, grammar)
 
 
-def _is_grid(data: bytes, rows: int, grammar: Grammar) -> bool:
+def _rows_of_grid(data: bytes, grammar: Grammar) -> NDArray[np.intp] | None:
+    """Where each row starts, if the block is a regular grid."""
     # The last byte is a line feed, so the byte before the first, at index -1, is one too.
     text = np.frombuffer(data, np.uint8)
-    is_end = (text == ord(grammar.separator)) | (text == LINE_FEED)
+    is_feed = text == LINE_FEED
+    is_end = is_feed | (text == ord(grammar.separator))
     if grammar.quoted and QUOTE in data:
         is_quote = text == QUOTE
         quotes, may_adjoin = np.flatnonzero(is_quote), is_end | is_quote
         if not (may_adjoin[quotes[::2] - 1].all() and may_adjoin[quotes[1::2] + 1].all()):
-            return False
+            return None
         is_end &= ~np.logical_xor.accumulate(is_quote)
-    ends = np.flatnonzero(is_end)
-    row = (grammar.separator * (grammar.header.width - 1) + "\n").encode()
-    if len(ends) != rows * len(row) or text[ends].tobytes() != row * rows:
-        return False
-    return data[0] != SPACE and not (text[ends[:-1] + 1] == SPACE).any()
+    ends, rows, width = np.flatnonzero(is_end), np.count_nonzero(is_feed), grammar.header.width
+    line_ends = ends[width - 1 :: width]
+    if len(ends) != rows * width or not is_feed[line_ends].all():
+        return None
+    if data[0] == SPACE or (is_end[:-1] & (text[1:] == SPACE)).any():
+        return None
+    return np.append(0, line_ends[:-1] + 1)
 
 
-def _may_hold_other_rows(data: bytes, grammar: Grammar) -> bool:
+def _may_hold_other_rows(data: bytes, starts: NDArray[np.intp], grammar: Grammar) -> bool:
     """Whether a row may be empty, or the header again. To say so wrongly only costs time."""
-    separator, lines = grammar.separator.encode(), b"\n" + data
-    if b"\n\n" in lines.translate(None, BLANK + b'"' + separator):
-        return True
-    firsts = {form for cell in grammar.header.firsts for form in (cell, cell.replace('"', '""'))}
-    names = b"|".join(re.escape(first.encode(errors="replace")) for first in sorted(firsts))
-    return bool(re.search(b'\n"?(?:%b)"?%b' % (names, re.escape(separator)), lines))
+    text, separator = np.frombuffer(data, np.uint8), grammar.separator.encode()
+    leads = text[starts + (text[starts] == QUOTE)].tobytes()  # these clear most blocks at once
+    blank = BLANK + b'"' + separator
+    if any(byte in leads for byte in blank + b"\n"):
+        left = data.translate(None, blank)
+        if left.startswith(b"\n") or b"\n\n" in left:
+            return True
+    cells = [first.encode(errors="replace") for first in grammar.header.firsts]
+    if not any(byte in leads for cell in cells for byte in cell[:2] + b'"' + separator):
+        return False
+    names = b"|".join(re.escape(form) for c in cells for form in (c, c.replace(b'"', b'""')))
+    return bool(re.search(b'\n"?(?:%b)"?%b' % (names, re.escape(separator)), b"\n" + data))
