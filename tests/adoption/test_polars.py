@@ -84,11 +84,11 @@ def test_tiers_are_sorted_by_key_and_survive_saving(tmp_path):
 
 def test_a_person_with_an_identifier_is_protected_whole():
     query = context(unit=dp.unit_of(contributions=1, identifier="id")).query()
-    bounded = query.truncate_per_group(3, by=["g"]).truncate_num_groups(1, ["g"], "first")
+    bounded = query.truncate_per_group(3, by=["g"]).truncate_num_groups(2, ["g"], "first")
     counted = bounded.group_by("g").agg(pl.col.x.dp.count(signed=True))
     tiers = lmr.from_polars(counted.join(KEYS.lazy(), on="g", how="right", nulls_equal=True))
-    assert tiers.std_error(share=0.25) == {"x": pytest.approx(6)}
-    assert tiers.release(share=0.25)["x"].to_list() == pytest.approx([300, 150, 0, 150], abs=50)
+    assert tiers.std_error(share=0.25) == {"x": pytest.approx(6 * 2**0.5)}
+    assert tiers.release(share=0.25)["x"].to_list() == pytest.approx([300, 150, 0, 150], abs=70)
 
 
 def test_keys_that_a_margin_makes_public_keep_their_types():
