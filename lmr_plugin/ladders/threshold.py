@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import json
+import math
 from typing import Any, Self
 
 import numpy as np
 
 from ..errors import ArgumentError, RefusedError
+from ..noise import grid
 from ..noise.family import Array, TailFamily, check_number
 from ..noise.upward import as_written
 from .base import Header
@@ -26,7 +28,11 @@ def private_threshold(
     at most exp(u²/8·scale²) times the integral of φ over y ± u/2, since cosh ≥ 1. So its tail is
     within a factor of 1 + 3e-11 of the continuous tail from τ − u/2, which the margin also covers.
     """
-    return lowest_threshold(family, scale, delta / most_keys * (1 - 1e-9), most_per_key)
+    threshold = lowest_threshold(family, scale, delta / most_keys * (1 - 1e-9), most_per_key)
+    place = math.ulp(threshold)
+    if 2 * place > (1 if family.integer else grid.spacing(scale)):
+        return threshold + 2 * place  # floats are so coarse here that a release may be rounded up
+    return threshold
 
 
 class ThresholdLadder(KeyedLadder):

@@ -71,6 +71,16 @@ def test_delta_covers_the_tail_of_the_exact_law_on_its_grid(scale, most):
         assert 0.999 * delta < chance / math.sqrt(2 * math.pi) <= delta
 
 
+@pytest.mark.parametrize("noise", ["gaussian", "laplace"])
+def test_delta_holds_where_floats_are_coarser_than_the_noise(noise):
+    most = 2.0**52
+    measurement = lmr.make_lossless_threshold(
+        *spaces.counts(count=float), 0.2, delta=1e-2, d_in=(1, most, most), noise=noise
+    )
+    ladder = measurement(dict.fromkeys(range(20_000), most))
+    assert ladder.release(delta=1e-6) == {}
+
+
 def test_a_scale_served_from_a_larger_one_gets_that_ones_threshold():
     ladder, family = chained(delta=0.5)(["a"] * 500), find_family("gaussian")
     ladder.release(1, delta=0.1)
