@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import opendp.prelude as dp
 
 from ..errors import ArgumentError, RefusedError
@@ -98,5 +99,13 @@ def _check_type(name: str, dtype: Any, scale: float) -> None:
 def _adopt(frame: Any, noises: dict[str, tuple[float, str]]) -> FrameLadder:
     keys = [name for name in frame.columns if name not in noises]
     frame = frame.sort(keys, nulls_last=True) if keys else frame
-    ladders = {name: from_release(frame[name].to_numpy(), *noises[name]) for name in noises}
+    ladders = {}
+    for name, (scale, noise) in noises.items():
+        values = frame[name].to_numpy()
+        if noise == "gaussian" and values.dtype == np.int64:
+            # Its tiers are floats. With the budget spent, a value past 2⁵³ is rounded, not refused.
+            values = np.minimum(values.astype(np.float64), np.nextafter(2.0**63, 0)).astype(
+                np.int64
+            )
+        ladders[name] = from_release(values, scale, noise)
     return FrameLadder._on(frame, ladders)

@@ -150,3 +150,10 @@ def test_the_rewrite_for_a_quantile_works():
 def test_a_query_without_groups_gives_one_row():
     tiers = lmr.from_polars(context().query().select(length()))
     assert tiers.release(share=0.25).rows() == [(pytest.approx(2000, abs=20),)]
+
+
+def test_a_sum_that_no_float_can_hold_is_not_lost_once_it_is_paid_for():
+    each = 2**48 + 1
+    query = context(pl.LazyFrame({"x": [each] * 1001}), rho=1e12).query()
+    query = query.select(*(pl.col.x.dp.sum((0, each)).alias(name) for name in "abcd"))
+    assert lmr.from_polars(query).release().row(0) == pytest.approx([1001 * each] * 4, rel=1e-6)
