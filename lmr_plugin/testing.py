@@ -55,6 +55,7 @@ def _comparisons(
     alone = {scale: step(0.0, scale) for scale in scales}
     for scale in scales:
         yield from _descriptions(family, scale, alone[scale])
+    steps = {pair: step(*pair) for pair in itertools.pairwise(scales)}
 
     for order in itertools.permutations(scales):
         where = "releasing " + ", then ".join(f"{scale:g}" for scale in order)
@@ -66,7 +67,10 @@ def _comparisons(
         for fine, coarse in itertools.pairwise(scales):
             name = f"the move from {fine:g} to {coarse:g}"
             moves[name] = paths[coarse] - paths[fine]
-            yield f"{where}: {name} differs from a step", _same_law(moves[name], step(fine, coarse))
+            yield (
+                f"{where}: {name} differs from a step",
+                _same_law(moves[name], steps[fine, coarse]),
+            )
         classes = {name: _classes(move) for name, move in moves.items()}
         for one, other in itertools.combinations(classes, 2):
             yield f"{where}: {other} depends on {one}", _independent(classes[one], classes[other])
@@ -118,8 +122,8 @@ def _power_faults(family: NoiseFamily, scales: list[float]) -> list[str]:
 
 def _classes(values: Array) -> Array:
     """Each value's class by rank: about a tenth in each, and none too small for a χ² test."""
-    distinct, counts = np.unique(values, return_counts=True)
-    tenths = (10 * (np.cumsum(counts) - counts / 2) / len(values)).astype(np.int64)
+    distinct, counts = np.unique(values[::10], return_counts=True)  # enough to place the edges
+    tenths = (10 * (np.cumsum(counts) - counts / 2) / counts.sum()).astype(np.int64)
     starts = distinct[1:][np.diff(tenths) > 0]
     classes = sum((values >= start for start in starts), np.zeros(len(values), np.int8))
     sizes = np.bincount(classes)
