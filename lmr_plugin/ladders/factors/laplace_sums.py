@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from ...noise.family import Array
 
@@ -27,4 +27,4 @@ def half_width(weights: Array, alpha: float) -> float:
     def shortfall(width: float) -> float:
         return float(np.sin(width * _NODES) @ terms) - (1 - alpha)
 
-    return float(optimize.brentq(shortfall, 0, 15) * total**0.5)
+    return float(scipy.optimize.brentq(shortfall, 0, 15) * total**0.5)

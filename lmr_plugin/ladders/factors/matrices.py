@@ -9,8 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
+import scipy
 
 from ...errors import ArgumentError
 from ...noise.family import Array
@@ -25,15 +24,15 @@ _PARTS = ("data", "indices", "indptr")
 def as_matrix(name: str, matrix: Any) -> Any:
     """A float64 CSR copy of a numpy or scipy.sparse matrix."""
     try:
-        given: Any = matrix if sparse.issparse(matrix) else np.asarray(matrix)
+        given: Any = matrix if scipy.sparse.issparse(matrix) else np.asarray(matrix)
     except ValueError:
         given = np.empty(0)
     if given.ndim != 2 or 0 in given.shape or given.dtype.kind not in "biuf":
         raise ArgumentError(f"{name} must be a 2-D numpy or scipy.sparse matrix of real numbers")
-    entries = given.nnz if sparse.issparse(given) else np.count_nonzero(given)
+    entries = given.nnz if scipy.sparse.issparse(given) else np.count_nonzero(given)
     if max(entries, *given.shape) > MOST_ENTRIES:
         raise ArgumentError(f"{name} may have at most {MOST_ENTRIES:,} rows, columns and nonzeros")
-    copy = sparse.csr_array(given.astype(np.float64), copy=True)
+    copy = scipy.sparse.csr_array(given.astype(np.float64), copy=True)
     copy.sum_duplicates()
     if not 1e-30 <= np.abs(copy.data).max(initial=0) <= 1e30:
         raise ArgumentError(f"{name} must be finite, with its largest entry from 1e-30 to 1e30")
@@ -50,7 +49,7 @@ class Matrices(Factors):
         self._fixed = np.rint(np.ldexp(right.data, -self.exponent)).astype(np.int64)
 
     def _with(self, entries: Array) -> Any:
-        return sparse.csr_array(
+        return scipy.sparse.csr_array(
             (entries, self._right.indices, self._right.indptr), self._right.shape
         )
 
@@ -103,6 +102,8 @@ class Matrices(Factors):
             return False
         if self.outputs * self.rows <= MOST_FOR_SVD:
             return bool(np.linalg.matrix_rank(self._left.toarray()) == self.rows)
+        from scipy.sparse.linalg import splu  # slow to load, and seldom needed
+
         square = self._left if self.outputs == self.rows else self._left.T @ self._left
         try:
             pivots = np.abs(splu(square.tocsc()).U.diagonal())
@@ -118,7 +119,7 @@ class Matrices(Factors):
     @classmethod
     def load(cls, shapes: dict[str, Any], get: Any) -> Matrices:
         left, right = (
-            sparse.csr_array(
+            scipy.sparse.csr_array(
                 tuple(get(f"{side}/{part}") for part in _PARTS), tuple(shapes[side]), copy=True
             )
             for side in ("left", "right")

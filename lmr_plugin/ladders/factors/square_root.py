@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from ...noise.family import Array
 from ...noise.upward import root_up
@@ -26,11 +26,11 @@ class SquareRoot(Factors):
     def __init__(self, size: int, width: int) -> None:
         self.size = self.rows = self.outputs = size
         self._width = width
-        self._length = fft.next_fast_len(2 * size - 1, real=True)
+        self._length = scipy.fft.next_fast_len(2 * size - 1, real=True)
 
     def _convolve(self, spectrum: Array, series: Array) -> Array:
-        product = spectrum * fft.rfft(series, self._length)
-        return np.asarray(fft.irfft(product, self._length)[..., : self.size])
+        product = spectrum * scipy.fft.rfft(series, self._length)
+        return np.asarray(scipy.fft.irfft(product, self._length)[..., : self.size])
 
     @cached_property
     def _fixed(self) -> Array:
@@ -40,7 +40,7 @@ class SquareRoot(Factors):
             steps = steps[: (self.size - 1) // self._width]
             numerator = np.zeros(self.size)  # (1 − z^width)^½
             numerator[:: self._width] = np.cumprod(np.concatenate(([1.0], 1 - 1.5 / steps)))
-            series = self._convolve(fft.rfft(numerator, self._length), series)
+            series = self._convolve(scipy.fft.rfft(numerator, self._length), series)
         return np.asarray(np.rint(np.ldexp(series, -self.exponent)), np.int64)
 
     @property
@@ -54,7 +54,7 @@ class SquareRoot(Factors):
         norm is at most 2^bits·√size, so it stays under ½.
         """
         bits = min(16, 43 - LIMB_BITS - self.size.bit_length())
-        spectrum = fft.rfft(limb, self._length)
+        spectrum = scipy.fft.rfft(limb, self._length)
         total = np.zeros(limb.shape, object)
         for shift in reversed(range(0, 1 - self.exponent, bits)):
             part = np.sign(self._fixed) * ((np.abs(self._fixed) >> shift) % (1 << bits))
@@ -63,7 +63,7 @@ class SquareRoot(Factors):
         return total
 
     def decode(self, noisy: Array) -> Array:
-        return self._convolve(fft.rfft(noisy, self._length), self._series)
+        return self._convolve(scipy.fft.rfft(noisy, self._length), self._series)
 
     @cached_property
     def _sums(self) -> tuple[int, int]:
