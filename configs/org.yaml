@@ -12,9 +12,12 @@ snapshot: 2026-q4
 # Paths start from this file's folder. Parquet, xlsx, PostgreSQL and Spark work too.
 source: {path: data/synthetic_visits.csv}
 
-# What is protected is a patient, with all their visits. In each table a patient counts in at
-# most 2 cells, with at most 2 visits in each; the rest are dropped at random.
-unit: {id: patient_id, max_groups: 2, max_rows_per_group: 2}
+# What is protected is a patient, with all their visits. In each table a patient counts with at
+# most 3 visits; the rest are dropped at random.
+unit: {id: patient_id, max_rows: 3}
+
+# Stop before spending if a table would lose more than this part of its rows.
+max_lost: 0.05
 
 # A larger budget gives more accuracy and less privacy. Budgets are {rho}, {epsilon, delta} or
 # {epsilon}, with one kind for all tiers. Add `group: NAME` to let a Unix group read a tier.
@@ -30,16 +33,15 @@ ceiling: {rho: 2.0}
 # Refuse any apply that would take all tiers together, over all snapshots, past this.
 lifetime: {rho: 8.0}
 
-# Each tier's delta: for showing rho as epsilon, and for the mechanisms that need one.
-delta: 1e-6
-
 # Public knowledge only. Keys or bounds copied from the data would leak.
 columns:
   clinic: {values: [north, south, east, west]} # or {values_from: clinics.csv}
   postcode: {range: [10000, 99999]} # both ends included
-  age: {bins: [0, 18, 45, 65, 120]} # a bin includes its left edge; the last includes both
+  age: {bins: [0, 18, 45, 65, .inf]} # a bin includes its left edge
   day: {dates: [2026-10-01, 2026-12-31], step: day}
+  kind: {values: [planned, urgent], recode: {P: planned, U: urgent}}
   cost: {bounds: [0, 400]} # values outside are clamped
+  wait: {bounds: [0, 180], missing: [999]} # minutes; 999 means that nobody noted it
   diagnosis: {private: true} # keys are not known in advance
 
 # Each statistic takes a share of every tier's budget. These add up to 0.9, which leaves 0.1
@@ -48,14 +50,18 @@ statistics:
   visits:
     measure: count
     by: [clinic, age]
-    mechanism: gaussian # the usual choice
+    mechanism: factorization
+    workload: totals # with subtotals and a grand total that add up
     share: 0.15
 
-  mean_cost:
-    measure: mean
-    of: cost
-    by: [age]
-    mechanism: gaussian
+  mean_cost: {measure: mean, of: cost, by: [age], mechanism: gaussian, share: 0.15}
+
+  urgent_wait:
+    measure: median
+    of: wait
+    where: {kind: urgent}
+    by: [clinic]
+    mechanism: gaussian # the usual choice
     share: 0.15
 
   spend:
@@ -66,10 +72,12 @@ statistics:
     share: 0.05
     min_tier: planners # tiers with a smaller budget do not get this table
 
-  patients:
+  patients: # how many vaccine doses each clinic should order
     measure: people # each patient counts once in a cell
     by: [clinic]
-    mechanism: poisson # never below the truth, for planning capacity
+    mechanism: poisson # a little above the truth, and never below it
+    unit: {max_rows: 1} # fewer rows of each patient need less noise
+    tiers: [planners, board]
     share: 0.1
 
   visits_to_date:
@@ -77,7 +85,8 @@ statistics:
     by: [day]
     mechanism: factorization # far more accurate than adding up noisy days
     workload: running_total # or sliding_window, with a width
-    share: 0.15
+    nonnegative: true
+    share: 0.1
 
   # The last two show only cells that reach a threshold. They keep exact counts in the state,
   # which makes it as sensitive as the data.
@@ -85,14 +94,15 @@ statistics:
     measure: people
     by: [postcode, age]
     mechanism: sparse_histogram # 360,000 possible cells, nearly all of them empty
+    unit: {max_rows: 1}
     thresholds: {public: 100} # the other tiers get a safe default
-    share: 0.15
+    share: 0.1
 
   diagnoses:
     measure: people
     by: [diagnosis]
     mechanism: threshold # for private keys; its delta adds up over tiers that collude
-    share: 0.15
+    share: 0.1
 
 # Back the state up after each apply: without it, no later tier can be lossless.
 state: .lmr

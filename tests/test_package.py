@@ -80,9 +80,11 @@ def test_only_a_measure_knows_its_name():
             assert not (named & set(MEASURES) and "measure" in ast.unparse(node)), path
 
 
-def test_deploy_uses_no_private_member_of_another_object():
+def test_deploy_uses_no_private_member_of_a_ladder():
+    """Nor of anything else, but in the sources, which never see one."""
     for path, node in nodes_in_deploy():
-        if isinstance(node, ast.Attribute) and re.match("_[^_]", node.attr):
+        private = isinstance(node, ast.Attribute) and re.match("_[^_]", node.attr)
+        if private and "sources" not in path.parts:
             assert ast.unparse(node.value) in ("self", "cls", "super()"), (path, node.attr)
 
 

@@ -8,6 +8,8 @@ from pathlib import Path
 CLINICS = {"north": 4, "south": 3, "east": 2, "west": 1}
 DIAGNOSES = {"respiratory": 30, "injury": 22, "cardiac": 15, "skin": 9, "digestive": 6, "eye": 2}
 BUSY_POSTCODES = {20417: 10, 20455: 6, 31802: 4, 47710: 2}
+NOT_RECORDED = 999
+HEADER = ["patient_id", "day", "clinic", "postcode", "age", "diagnosis", "cost", "kind", "wait"]
 
 
 def main() -> None:
@@ -25,9 +27,13 @@ def main() -> None:
             diagnosis = pick(DIAGNOSES) if rng.random() < 0.98 else f"rare {rng.randrange(999)}"
             cost = f"{rng.lognormvariate(4 + age / 90, 0.5):.2f}"
             rows.append((patient, day, clinic, postcode, age, diagnosis, cost))
+    for n, row in enumerate(rows):
+        urgent = rng.random() < 0.35
+        wait = round(rng.lognormvariate(3.9 - CLINICS[row[2]] / 10 if urgent else 2.5, 0.5))
+        rows[n] = (*row, "U" if urgent else "P", wait if rng.random() < 0.9 else NOT_RECORDED)
     with Path(__file__).with_name("synthetic_visits.csv").open("w", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["patient_id", "day", "clinic", "postcode", "age", "diagnosis", "cost"])
+        writer.writerow(HEADER)
         writer.writerows(sorted(rows, key=lambda row: row[1]))
 
 

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from .columns import COLUMN_OPTIONS, Bounds, Column, Declared, Key, Private
 from .conditions import Condition
-from .survey import Survey as Survey
 
 OPTIONS = COLUMN_OPTIONS | {
     "where",

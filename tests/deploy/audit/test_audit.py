@@ -12,9 +12,9 @@ from lmr_plugin.noise.gaussian import Gaussian
 from lmr_plugin.noise.laplace import Laplace
 
 
-def audit(site, code):
+def audit(site, code, trials=5000):
     site.remove_data()
-    said = site.run("audit", "--trials", 5000, code=code)
+    said = site.run("audit", "--trials", trials, code=code)
     assert "evidence, not proof" in said
     assert [path.name for path in site.folder.iterdir()] == ["lmr.yaml"]
     return said
@@ -25,6 +25,36 @@ def test_sound_mechanisms_pass(site):
     site.config["ceiling"] = "open"  # our own sampler, which is quick
     site.set_statistics(**every_mechanism())
     assert audit(site, 0).count(" ok") == 7 * 3
+
+
+def further_options(mechanism):
+    cost = {"of": "cost", "mechanism": mechanism}
+    return {
+        "median": count(0.2, measure="median", **cost),
+        "variance": count(0.2, measure="variance", **cost),
+        "weighted": count(0.2, measure="mean", weight="cost", **cost),
+        "clamped": count(0.2, measure="sum", clamp="person", unit={"max_rows": 9}, **cost),
+    }
+
+
+def test_further_measures_and_options_pass(site):
+    site.config["unit"] = {"id": "id", "max_rows": 2}
+    totals = count(0.2, mechanism="factorization", workload="totals", thresholds={"public": 9})
+    site.set_statistics(**further_options("gaussian"), totals=totals)
+    assert audit(site, 0).count(" ok") == 5 * 3
+
+
+def test_too_little_noise_is_caught_for_each_of_them(site, register, seeded):
+    class Thin(Gaussian):
+        name = "thin"
+
+        def privacy_map(self, d_in, scale):
+            return super().privacy_map(d_in, 2 * scale)
+
+    register(Plugin(families=[Thin()]))
+    site.config["unit"] = {"id": "id", "max_rows": 2}
+    site.set_statistics(**further_options("thin"))
+    assert audit(site, 5).count("too little noise") == 4 * 3
 
 
 class Independent(Mechanism):
@@ -87,7 +117,7 @@ def test_half_the_noise_is_caught(site, register, seeded, sound):
     register(Plugin(families=[Thin()]))
     site.config["unit"] = {"id": "id", "max_groups": 2, "max_rows_per_group": 2}
     site.set_statistics(people=count(mechanism="thin"))
-    assert audit(site, 5).count("too little noise") == 3
+    assert audit(site, 5, 10_000).count("too little noise") == 3
 
 
 def test_a_threshold_that_is_too_low_is_caught(site, register, seeded):
