@@ -1,5 +1,6 @@
 """What the command itself costs, on data too small to matter. Every timing is a whole process."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -44,7 +45,9 @@ def prepare(folder, tiers, statistics):
 
 
 def execute(folder, *command):
-    subprocess.run(command, cwd=folder, check=True, capture_output=True)
+    """With bytecode kept between runs, as it is for any installed package."""
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+    subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
 
 
 def apply(folder):

@@ -11,6 +11,7 @@ from lmr_plugin.deploy.cli.main import main
 from lmr_plugin.deploy.ledger import state
 from lmr_plugin.ladders.store import FileStore
 
+PRELOADED = "cli.main", "cli.actions", "sources.builtin", "statistics.mechanisms.threshold"
 WRITES = [(os, name) for name in ("mkdir", "fsync", "rename", "replace", "unlink", "chmod")]
 
 
@@ -46,7 +47,11 @@ def apply_with(fault, nth, config, *flags, command="apply"):
     """The exit code: 0 if the apply was over before the fault. For "quota", `nth` is in bytes."""
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(
-        ["lmr_plugin.deploy.cli.actions", "lmr_plugin.deploy.sources.builtin", "duckdb", "sqlglot"]
+        [
+            *(f"lmr_plugin.deploy.{module}" for module in PRELOADED),
+            "duckdb",
+            "sqlglot.dialects.duckdb",
+        ]
     )
     process = context.Process(target=_apply, args=([command, config, *flags], fault, nth))
     process.start()

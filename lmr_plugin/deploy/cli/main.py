@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import json
 import signal
@@ -35,12 +37,24 @@ def _folders(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
+def _collect_seldom(ctx: click.Context) -> None:
+    """A short run mostly loads modules, and would spend a fifth of its time searching them for
+    garbage, as it goes and as it exits.
+    """
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000)
+    ctx.call_on_close(lambda: gc.set_threshold(*usual))
+    atexit.unregister(gc.freeze)
+    atexit.register(gc.freeze)
+
+
 class _Command(click.Command):
     def invoke(self, ctx: click.Context) -> Any:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="replace")  # ρ and ε must not stop a run in ASCII
         usual = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so as to clean up
         ctx.call_on_close(lambda: signal.signal(signal.SIGTERM, usual))
+        _collect_seldom(ctx)
         try:
             return super().invoke(ctx)
         except BrokenPipeError:

@@ -6,12 +6,10 @@ import os
 from collections import Counter
 from collections.abc import Iterable
 
-from rich.text import Text
-
 from .. import wording
 from ..planning.summary import Summary
 from ..statistics.measures import MEASURES
-from .terminal import say, table
+from .terminal import Styled, say, table
 
 _MARKS = {
     "new": ("+", "green"),
@@ -46,13 +44,13 @@ def plan(summary: Summary) -> None:
 
 
 def _tables(summary: Summary) -> None:
-    cells: dict[str, dict[str, Text]] = {}
+    cells: dict[str, dict[str, Styled]] = {}
     for entry in summary["tables"]:
         (mark, style), text = _MARKS[entry["action"]], entry["action"]
         if entry["action"] not in ("refused", "withdrawn"):
             measure = MEASURES[summary["statistics"][entry["statistic"]]["measure"]]
             text = wording.error(entry, measure.error_suffix)
-        cells.setdefault(entry["statistic"], {})[entry["tier"]] = Text(f"{mark} {text}", style)
+        cells.setdefault(entry["statistic"], {})[entry["tier"]] = Styled(f"{mark} {text}", style)
     tiers = [tier for tier in summary["tiers"] if any(tier in row for row in cells.values())]
     for start in range(0, len(tiers), _TIERS_ACROSS):
         some = tiers[start : start + _TIERS_ACROSS]
@@ -129,7 +127,7 @@ def audit(results: list[Summary]) -> None:
             result["coalition"],
             "{:.1%} ({:.1%} to {:.1%})".format(*result["accuracy"]),
             f"{result['allowed']:.1%}",
-            Text("; ".join(result["faults"]), "bold red") if result["faults"] else "ok",
+            Styled("; ".join(result["faults"]), "bold red") if result["faults"] else "ok",
         ]
         for result in results
     )

@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 
 from ...errors import LosslessError
-from .. import catalog
+from ...noise.gaussian import Gaussian
+from ...noise.laplace import Laplace
 from ..budgets.budget import Budget
 from ..config.load import Config
 from ..statistics.measures import measure_of
-from ..statistics.mechanisms.family import FamilyMechanism
+from ..statistics.mechanisms.base import Mechanism
+from ..statistics.mechanisms.family import FamilyMechanism, mechanism_for
 from ..statistics.mechanisms.noise_option import WithNoise
 from ..statistics.statistic import Statistic
 from ..wording import figure, listing
 from .plan import Plan
+from .prices import quote
 
 FAR = 2
 """How many times smaller an error must be to be worth a word."""
@@ -93,14 +97,20 @@ def _best(config: Config, statistic: Statistic, delta: Decimal | None = None) ->
     return _Offer(statistic, tier.name, _error(statistic, tier.budget), errors[edit], edit)
 
 
+@functools.cache
+def _usual() -> dict[str, type[Mechanism]]:
+    return {family.name: mechanism_for(family) for family in (Gaussian(), Laplace())}
+
+
 def _variants(statistic: Statistic) -> dict[str, Statistic]:
     """The same table with each usual noise, by the edit that chooses it."""
-    own, mechanisms = statistic.mechanism, {}
-    for noise in "gaussian", "laplace":
+    own = statistic.mechanism
+    mechanisms: dict[str, Mechanism] = {}
+    for noise, kind in _usual().items():
         if isinstance(own, WithNoise) and own.noise != noise:
             mechanisms[f"`noise: {noise}`"] = own.model_copy(update={"noise": noise})
         elif isinstance(own, FamilyMechanism) and own.name != noise:
-            mechanisms[f"`mechanism: {noise}`"] = catalog.mechanisms()[noise].item()
+            mechanisms[f"`mechanism: {noise}`"] = kind()
     others = {e: dataclasses.replace(statistic, mechanism=m) for e, m in mechanisms.items()}
     return {"": statistic} | others
 
@@ -110,5 +120,5 @@ def _error(statistic: Statistic, budget: Budget) -> float:
     with contextlib.suppress(LosslessError):
         statistic.mechanism.check(statistic.query)
         if budget.kind != "pure" or statistic.measure == ("epsilon", False):
-            return statistic.std_error(statistic.scale_at(budget))
+            return statistic.std_error(quote(statistic, budget)[0])
     return math.inf

@@ -8,6 +8,7 @@ from ..ledger.entries import LadderEntry, Snapshot
 from ..statistics.meaning import meaning_of
 from ..statistics.statistic import Statistic
 from . import rules
+from .prices import price
 
 
 def ceiling_for(config: Config, snapshot: Snapshot) -> Budget | None:
@@ -35,7 +36,7 @@ def with_ladder(
                 meaning=meaning,
                 share=statistic.share,
                 ceiling=config.ceiling,
-                ceiling_scale=statistic.scale_at(config.ceiling) if config.ceiling else 0.0,
+                ceiling_scale=price(statistic, config.ceiling)[0] if config.ceiling else 0.0,
                 ceiling_delta=statistic.delta_at(config.ceiling) if config.ceiling else 0.0,
                 quantum=statistic.quantum,
                 sensitive=config.ceiling is None or statistic.mechanism.form == "keyed",
@@ -58,7 +59,7 @@ def _raised(entry: LadderEntry, statistic: Statistic, ceiling: Budget | None) ->
         return entry.but(serves=ceiling)
     return entry.but(
         ceiling=ceiling,
-        ceiling_scale=min(statistic.scale_at(ceiling), entry.ceiling_scale),
+        ceiling_scale=min(price(statistic, ceiling)[0], entry.ceiling_scale),
         ceiling_delta=statistic.delta_at(ceiling),
         serves=None,
     )

@@ -12,7 +12,7 @@ from ..ledger.entries import Folder, LadderEntry, Ledger, Release, Snapshot
 from ..ledger.history import History
 from ..statistics.mechanisms.base import Level
 from ..statistics.statistic import Statistic
-from . import clearance, rules
+from . import clearance, prices, rules
 from .ladders import with_ladder
 
 
@@ -51,12 +51,13 @@ def plan_tables(
 def _tables(
     config: Config, history: History, snapshot: Snapshot, statistic: Statistic, ladder: int
 ) -> list[Item]:
-    name, items = statistic.name, []
+    name, tiers, items = statistic.name, config.tiers_of(statistic), []
     drawn = [release for release in snapshot.releases if release.ladder == ladder]
-    for tier in config.tiers_of(statistic):
+    for tier in tiers:
+        inner = tiers[0].budget.loss < tier.budget.loss < tiers[-1].budget.loss
         given = [r for r in drawn if (r.tier, r.statistic) == (tier.name, name)]
         try:
-            level, loss = _rung(statistic, snapshot.ladders[ladder], drawn, tier)
+            level, loss = _rung(statistic, snapshot.ladders[ladder], drawn, tier, inner)
             if not given:
                 path = config.output / tier.name / config.snapshot / f"{name}.csv"
                 rules.nothing_in_the_way(path, history)
@@ -83,10 +84,10 @@ def _tables(
 
 
 def _rung(
-    statistic: Statistic, entry: LadderEntry, drawn: list[Release], tier: Tier
+    statistic: Statistic, entry: LadderEntry, drawn: list[Release], tier: Tier, inner: bool
 ) -> tuple[Level, float]:
     """Where the tier stands on the ladder, and the loss."""
-    scale, delta, loss = _bought(statistic, entry, drawn, tier.budget)
+    scale, delta, loss = _bought(statistic, entry, drawn, tier.budget, inner)
     level = Level(scale, delta, statistic.threshold(scale, delta, tier.name))
     if level not in (levels := dict.fromkeys(release.level for release in drawn)):
         statistic.mechanism.check_levels(statistic.query, [*levels, level])
@@ -94,14 +95,21 @@ def _rung(
 
 
 def _bought(
-    statistic: Statistic, entry: LadderEntry, drawn: list[Release], budget: Budget
+    statistic: Statistic, entry: LadderEntry, drawn: list[Release], budget: Budget, inner: bool
 ) -> tuple[float, float, float]:
-    """The scale, δ and loss that `budget` buys: as before, if it ever bought one."""
+    """The scale, δ and loss that `budget` buys: as before, if it ever bought one.
+
+    The scale of an `inner` tier lies between two that the mechanism is asked about.
+    """
     if before := next((release for release in drawn if release.budget == budget), None):
         return before.level.scale, before.level.delta, before.loss
     rules.within_ceiling(budget, entry)
-    scale, delta = max(statistic.scale_at(budget), entry.ceiling_scale), statistic.delta_at(budget)
-    return scale, delta, statistic.price(scale, delta, budget.currency)[0]
+    scale, loss = (prices.quote if inner else prices.price)(statistic, budget)
+    delta = statistic.delta_at(budget)
+    if scale < entry.ceiling_scale:
+        scale = entry.ceiling_scale
+        loss = statistic.price(scale, delta, budget.currency)[0]
+    return scale, delta, loss
 
 
 def _item(snapshot: Snapshot, release: Release) -> Item:

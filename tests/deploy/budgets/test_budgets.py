@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import math
+from fractions import Fraction
 
 import numpy as np
 import opendp.prelude as dp
@@ -10,6 +11,7 @@ import pytest
 from support.site import count, every_mechanism
 
 from lmr_plugin.deploy.config.load import load_config
+from lmr_plugin.deploy.planning.plan import make_plan
 from lmr_plugin.deploy.statistics.aggregation import make_aggregate
 
 
@@ -140,3 +142,26 @@ def test_the_transformation_is_as_stable_as_its_map_says(site, unit, measure):
         declared = make_aggregate(query, f"l{norm}").map(1)
         assert declared * (1 - 1e-4) <= distance <= declared * (1 + 1e-15)
     assert make_aggregate(dataclasses.replace(query, unit=None), "l1").map(0) == 0
+
+
+@pytest.mark.parametrize("kind", ["rho", "epsilon"])
+def test_every_tier_is_charged_what_the_measurement_maps_to(site, kind):
+    """Tiers between the first and the last are priced by a law, and not by a measurement."""
+    site.set_tiers(**{f"t{n}": {kind: n / 7} for n in range(1, 5)})
+    site.config["unit"] = {"id": "id", "max_groups": 3, "max_rows_per_group": 2}
+    statistics = every_mechanism()
+    if kind == "epsilon":
+        statistics = {
+            name: statistics[name] | {"noise": "laplace"} for name in ("running", "sparse")
+        }
+        statistics["mean"] = count(measure="mean", of="cost", mechanism="laplace")
+    site.set_statistics(**statistics, whole=count(0.1, mechanism="laplace"))
+    site.save()
+    plan = make_plan(load_config(site.path))
+    assert len(plan.snapshot.releases) == 4 * len(site.statistics)
+    for release in plan.snapshot.releases:
+        statistic, level = plan.config.statistics[release.statistic], release.level
+        mapped = statistic.price(level.scale, level.delta, kind)[0]
+        assert release.loss == pytest.approx(mapped, rel=1e-14)
+        assert level.scale == pytest.approx(statistic.scale_at(release.budget), rel=2e-9)
+        assert release.loss <= release.budget.loss * Fraction(statistic.share)
