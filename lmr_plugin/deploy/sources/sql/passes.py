@@ -12,9 +12,10 @@ from ...statistics.survey import Survey
 from ..limits import OCCUPIED_CELLS
 from .bounding import EVERY_ROW, Bounding
 from .cells import Spelling
+from .dialects import Dialect
 from .needs import Need, all_needs, keys_of, needs_of
 from .rows import State, read_need
-from .statement import Dialect, Statement, Table
+from .statement import Statement, Table
 from .survey.fates import survey_of
 from .survey.faults import Stop, stops_of
 from .survey.marks import Marks, Tally

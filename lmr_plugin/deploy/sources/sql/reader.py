@@ -16,9 +16,10 @@ from ...statistics.survey import Survey
 from ..base import Source
 from ..limits import OCCUPIED_CELLS
 from .cells import Mark, Order, Spelling
+from .dialects import Dialect
 from .needs import one_pass
 from .passes import Answer, Passes
-from .statement import Dialect, Table
+from .statement import Table
 from .survey.faults import why_empty
 from .union import Run as Run
 

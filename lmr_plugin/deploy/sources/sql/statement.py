@@ -10,42 +10,13 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
+from .dialects import Dialect, Role
 from .schema import Kind as Kind
 
 if TYPE_CHECKING:
     from sqlglot import exp
-
-Role = Literal["text", "name", "lines", "relation"]
-"""What a placeholder stands for: a string, a column, a query for a text's lines, or the table."""
-
-
-@dataclass(frozen=True)
-class Dialect:
-    """What differs between engines.
-
-    Each macro is SQL in the engine's own dialect, over the arguments `a`, `b` and `c`:
-
-    - `as_text(a)`: text that is compared byte for byte, whatever the column's collation
-    - `as_double(a)`: the double nearest to a plain numeral, never an error
-    - `lower_case(a)`, `composed(a)`: Unicode lower case and normal form C
-    - `fits(a, b)`: whether all of `a` matches the pattern `b`
-    - `captured(a, b)`: the one group of the pattern `b`; `swapped(a, b, c)`: replace every match
-    - `days_after(a, b)`: the days from date `b` to date `a`
-    - `exact_sum(a)`: a sum of integers that cannot overflow; `wide(a)`: an integer of 38 digits
-    - `scrambled(a, b)`: a 64-bit hash of `a` under the seed `b`, the same for all equal values
-    """
-
-    name: str
-    macros: Mapping[str, str]
-    lines: str
-    """A query for the lines of the text `a`, as `line` and `place` (from 0)."""
-    once: str | None = None
-    """Wraps a `{value}` so that the optimiser cannot copy it into each use, which would grow
-    exponentially. By default `OFFSET 0` after its subquery does that."""
-    reruns: bool = False
-    """Whether parts of a query may be run again, and the results of two runs mixed."""
 
 
 @dataclass(frozen=True)

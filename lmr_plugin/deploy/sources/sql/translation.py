@@ -9,7 +9,7 @@ from typing import Any
 import sqlglot
 from sqlglot import exp
 
-from .statement import Dialect, Role
+from .dialects import Dialect, Role
 
 
 def translated(sql: str, bound: Sequence[tuple[Role, Any]], dialect: Dialect) -> str:
