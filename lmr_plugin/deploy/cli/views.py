@@ -66,19 +66,19 @@ def _tables(summary: Summary) -> None:
 
 
 def _details(statistics: Summary) -> None:
-    """What the grid does not show. What holds for every statistic is said once."""
-    said = {
-        name: [*filter(None, [entry["kept"]]), *entry["details"]]
-        for name, entry in statistics.items()
-        if "details" in entry
-    }
-    times = Counter(sentence for sentences in said.values() for sentence in sentences)
-    common = [sentence for sentence in times if times[sentence] == len(said) > 1]
-    own = {name: [s for s in sentences if s not in common] for name, sentences in said.items()}
-    for name, sentences in [("Every statistic", common), *own.items()]:
-        if sentences:
-            say(f"{name}: {' '.join(sentences)}")
-    if times:
+    """What the grid does not show. What holds for several statistics is said once."""
+    planned = {name: entry for name, entry in statistics.items() if "details" in entry}
+    holders: dict[str, list[str]] = {}
+    for name, entry in planned.items():
+        for sentence in filter(None, [entry["kept"], *entry["details"]]):
+            holders.setdefault(sentence, []).append(name)
+    said: dict[str, list[str]] = {}
+    for sentence, names in holders.items():
+        who = "Every statistic" if len(names) == len(planned) > 1 else ", ".join(names)
+        said.setdefault(who, []).append(sentence)
+    for who, sentences in said.items():
+        say(f"{who}: {' '.join(sentences)}")
+    if said:
         say()
 
 

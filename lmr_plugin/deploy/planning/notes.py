@@ -1,4 +1,4 @@
-"""The changes that are allowed but deserve a word, as in the operator's table of changes."""
+"""The changes that are allowed but deserve a word, as in the table of docs/changes.md."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The changes that are refused, one function each, as in the operator's table of changes."""
+"""The changes that are refused, one function each, as in the table of docs/changes.md."""
 
 from __future__ import annotations
 
