@@ -23,6 +23,7 @@ EDIT = st.one_of(
     st.tuples(st.just("min_tier"), NAME, TIER),
     st.tuples(st.just("ceiling"), st.sampled_from([{"rho": 2.0}, {"rho": 4.0}, "open"])),
     st.tuples(st.just("snapshot"), st.sampled_from(["q1", "q2"])),
+    st.tuples(st.just("raise"), TIER, st.sampled_from([3.0, 6.0])),
     st.tuples(st.just("lose"), TIER),
     st.tuples(st.sampled_from(["back up", "restore", "new data"])),
 )
@@ -33,6 +34,8 @@ def change(site, edit):
     match edit:
         case "tier", name, rho:
             site.tiers[name] = {"rho": rho}
+        case "raise", name, rho:
+            site.config["ceiling"] = site.tiers[name] = {"rho": rho}
         case "drop tier", name if len(site.tiers) > 1:
             site.tiers.pop(name, None)
         case "statistic", name, by, share:
@@ -74,7 +77,7 @@ def test_values_never_change_and_the_ledger_never_says_too_little(edits):
             working = copy.deepcopy(site.config)
             change(site, edit)
             before = site.files()
-            said = site.run("apply", code=None)
+            said = site.run("apply", *["--raise-ceiling"] * (edit[0] == "raise"), code=None)
             if "Error:" in said or "Refused:" in said:
                 assert site.files() == before
                 site.restore(working)
