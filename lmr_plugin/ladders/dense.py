@@ -89,6 +89,11 @@ class DenseLadder(Ladder[NoiseFamily]):
             )
         if not header["ceiling"]:
             raise RefusedError("an open ladder has no ceiling to raise. It releases at any scale")
+        if "erased" in header:
+            raise RefusedError(
+                "sealing erased a release of this ladder. New tiers could not be drawn to fit it, "
+                "and would tell its holders more. Make a new ladder, and count both"
+            )
         if header["ceiling"] > header.get("discrete", header["ceiling"]):
             raise RefusedError(
                 "this ladder was adopted from whole numbers and then sealed, so its anchor is "

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-from scipy import optimize, special
+import scipy
 
 from .family import Array
 from .upward import root_up
@@ -45,16 +45,20 @@ class DiscreteAnchor:
         weight, added = self._mixture(scale)
         if self.scale > LISTED_UP_TO:
             # Half a unit allows for the integers, unless the added noise hides them.
-            return float(weight * (added < 1) / 2 - self.std(scale) * special.ndtri(alpha / 2))
+            return float(
+                weight * (added < 1) / 2 - self.std(scale) * scipy.special.ndtri(alpha / 2)
+            )
         values, chances = self._listed()
         if not added:
             return float(values[::-1][np.argmax(2 * np.cumsum(chances) > alpha)])
 
         def excess(width: float) -> float:
-            return float(2 * chances @ special.ndtr((weight * values - width) / added) - alpha)
+            return float(
+                2 * chances @ scipy.special.ndtr((weight * values - width) / added) - alpha
+            )
 
         widest = 40 * (weight * self.scale + added)
-        return float(optimize.brentq(excess, 0, widest, xtol=1e-13 * widest))
+        return float(scipy.optimize.brentq(excess, 0, widest, xtol=1e-13 * widest))
 
     def _mixture(self, scale: float) -> tuple[float, float]:
         """The noise at `scale` is a weight times the anchor's, plus a Gaussian of this scale."""

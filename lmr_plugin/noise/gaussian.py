@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+from statistics import NormalDist
 
 import numpy as np
-from scipy import special
+import scipy
 
 from .family import Array, TailFamily
 
@@ -43,10 +44,10 @@ class Gaussian(TailFamily):
         return scale
 
     def half_width(self, scale: float, alpha: float) -> float:
-        return float(-scale * special.ndtri(alpha / 2))
+        return -scale * NormalDist().inv_cdf(max(alpha / 2, math.ulp(0)))
 
     def tail(self, scale: float, cut: float) -> float:
-        return float(special.ndtr(-cut / scale))
+        return math.erfc(cut / scale / math.sqrt(2)) / 2
 
     def inverse_tail(self, scale: float, chance: Array) -> Array:
-        return np.asarray(-scale * special.ndtri(chance))
+        return np.asarray(-scale * scipy.special.ndtri(chance))

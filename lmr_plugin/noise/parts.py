@@ -15,10 +15,11 @@ Parts = tuple[Array, ...]
 
 
 def of_numbers(values: Array) -> Parts:
-    """Floats as `as_floats` gives them, and integers with every digit."""
-    near = as_floats(values)
-    if values.dtype.kind == "f" or largest(near) < LARGEST_EXACT_INTEGER:
-        return (near,)
+    """Floats as `as_floats` gives them, though perhaps no copy, and integers with every digit."""
+    if largest(values) < LARGEST_EXACT_INTEGER:  # and so none is NaN
+        return (values.astype(np.float64, copy=False),)
+    if values.dtype.kind == "f":
+        return (as_floats(values),)
     return of_fixed_point(values.astype(object), 0)
 
 

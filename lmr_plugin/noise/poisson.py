@@ -6,7 +6,7 @@ import bisect
 import math
 
 import numpy as np
-from scipy import special
+import scipy
 
 from .family import Array, NoiseFamily
 
@@ -41,12 +41,12 @@ class Poisson(NoiseFamily):
 
     def half_width(self, scale: float, alpha: float) -> float:
         if scale > NORMAL_FROM:
-            return float(0.5 - math.sqrt(scale) * special.ndtri(alpha / 2))
+            return float(0.5 - math.sqrt(scale) * scipy.special.ndtri(alpha / 2))
 
         def covers(width: float) -> bool:
             low, high = math.ceil(scale - width - 1e-9), math.floor(scale + width + 1e-9)
-            under = special.pdtr(low - 1, scale) if low > 0 else 0.0
-            return bool(under + special.pdtrc(high, scale) <= alpha)
+            under = scipy.special.pdtr(low - 1, scale) if low > 0 else 0.0
+            return bool(under + scipy.special.pdtrc(high, scale) <= alpha)
 
         reach = 40 * math.sqrt(scale) + 200
         values = np.arange(max(0, math.floor(scale - reach)), math.ceil(scale + reach))

@@ -6,7 +6,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy import special
+import scipy
 
 LARGEST_RATE = 1e9  # more noise is charged as this much, which is sound: it is a step beyond it
 LARGEST_SHIFT = 1 << 20
@@ -30,7 +30,7 @@ def scalar_epsilon(rate: float, shift: int, delta: float) -> float:
     reach = math.sqrt(2 * rate * depth) + depth + shift
     values = np.arange(max(0, math.floor(rate - reach)), math.ceil(rate + reach) + 1)
     log_mass = np.concatenate(([0.0], np.cumsum(np.log(rate / values[1:]))))
-    log_mass -= special.logsumexp(log_mass)
+    log_mass -= scipy.special.logsumexp(log_mass)
 
     worst = 0.0
     for ordered in (log_mass, log_mass[::-1]):

@@ -11,6 +11,7 @@ import numpy as np
 from randomgen import ChaCha
 
 BLOCK = 1 << 16  # values drawn at a time: few enough for temporaries to stay in cache
+THREADS = 8
 
 
 class _Secure(np.random.Generator):
@@ -20,9 +21,9 @@ class _Secure(np.random.Generator):
 
 
 def generator() -> np.random.Generator:
-    """ChaCha20 under a new key from the operating system, so that no fork can repeat a draw.
+    """A generator that no seed or fork can make repeat a draw.
 
-    Exact samplers use only its `bytes`.
+    Exact samplers use only its `bytes`. All else is ChaCha20, under a new key from the system.
     """
     return _Secure(ChaCha(key=int.from_bytes(os.urandom(32)), rounds=20))
 
@@ -32,14 +33,20 @@ def blocks(size: int) -> list[slice]:
 
 
 def in_blocks(size: int, draw: Callable[[np.random.Generator, slice], None]) -> None:
-    """Call `draw` on each block of `range(size)`, with a generator of its own, on all cores."""
+    """Call `draw` on each block of `range(size)`, on all cores, each with its own generator."""
     slices = blocks(size)
-    generators = [generator() for _ in slices]
+    shares = [slices[start::THREADS] for start in range(min(len(slices), THREADS))]
+    generators = [generator() for _ in shares]
+
+    def work(rng: np.random.Generator, share: list[slice]) -> None:
+        for block in share:
+            draw(rng, block)
+
     if len(slices) < 4:
-        list(map(draw, generators, slices))
+        list(map(work, generators, shares))
         return
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
-        list(pool.map(draw, generators, slices))
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, THREADS)) as pool:
+        list(pool.map(work, generators, shares))
 
 
 def binomial(rng: np.random.Generator, trials: int, chance: float) -> int:

@@ -57,6 +57,8 @@ class Walk:
         """Make the release at `scale` the anchor, and erase all that is more accurate."""
         released = self._rungs.scales.tolist()
         self._move(scale, self._sealed_at(scale), released)
+        if released and released[0] < scale:
+            self._note(erased=True)
 
     def _sealed_at(self, scale: float) -> Move:
         return reanchor(self._anchor, (scale, self._reach(scale)))

@@ -20,6 +20,8 @@ COMPARISON_BITS = 32  # of each uniform, as far as arrays read it. These set onl
 COUNT_BITS = 53
 FEW, TRIES = 256, 4
 
+Places = Array | slice
+
 
 def integers(rng: np.random.Generator, size: int, bits: int) -> Array:
     """Whole numbers of `bits` fair bits. Floats hold them exactly, as `bits` is at most 53."""
@@ -71,20 +73,20 @@ def counts(rng: np.random.Generator, size: int, rate: Fraction) -> Array:
     return most
 
 
-def until_accepted(size: int, attempt: Callable[[Array], tuple[Array, Array]]) -> Array:
-    """Rejection sampling. `attempt` gives a proposal for each of some places, and its verdict.
+def until_accepted(size: int, attempt: Callable[[Places, int], tuple[Array, Array]]) -> Array:
+    """Rejection sampling. `attempt` gives a proposal and its verdict for each of so many places.
 
     The last few places get several tries at once. Which accepted try is kept does not depend on
     their values, so it has the same law as any.
     """
-    places = np.arange(size)
-    values, accepted = attempt(places)
+    values, accepted = attempt(slice(None), size)
     places = (~accepted).nonzero()[0]
     while len(places) > FEW:
-        values[places], accepted = attempt(places)
+        values[places], accepted = attempt(places, len(places))
         places = places[(~accepted).nonzero()[0]]
     while len(places):
-        tries, accepted = (each.reshape(-1, TRIES) for each in attempt(places.repeat(TRIES)))
+        attempts = attempt(places.repeat(TRIES), len(places) * TRIES)
+        tries, accepted = (each.reshape(-1, TRIES) for each in attempts)
         values[places] = tries[np.arange(len(places)), accepted.argmax(axis=1)]
         places = places[~accepted.any(axis=1)]
     return values

@@ -81,17 +81,16 @@ def discrete_gaussian(rng: np.random.Generator, centres: Centres, variance: Frac
     # So the two are under 2⁻⁴⁴ and 8·error/σ.
     margin = arrays.MARGIN + 16 * centres.error / math.sqrt(variance)
 
-    def attempt(places: Array) -> tuple[Array, Array]:
-        slot = arrays.integers(rng, len(places), SLOT_BITS).astype(np.intp)
+    def attempt(places: arrays.Places, size: int) -> tuple[Array, Array]:
+        slot = arrays.integers(rng, size, SLOT_BITS).astype(np.intp)
         move = stairs.start.take(slot)
-        move += arrays.integers(rng, len(places), stairs.bits)
+        move += arrays.integers(rng, size, stairs.bits)
         far = (slot < 2).nonzero()[0]
         if len(far):
             strips = arrays.counts(rng, len(far), TAIL_RATE)
             move[far] += np.copysign(strips * 2**stairs.bits, move[far])
 
-        chance = centres.fraction.take(places)
-        chance -= move
+        chance = centres.fraction[places] - move
         chance *= chance
         chance *= curve
         if len(far):
@@ -100,7 +99,7 @@ def discrete_gaussian(rng: np.random.Generator, centres: Centres, variance: Frac
         chance *= stairs.factors.take(slot)
 
         def exact(i: int) -> Real:
-            place = int(places[i])
+            place = i if isinstance(places, slice) else int(places[i])
             distance = int(centres.whole[place]) + int(move[i]) - centres.exact(place)
             power = distance**2 / (2 * variance)
 
@@ -113,7 +112,7 @@ def discrete_gaussian(rng: np.random.Generator, centres: Centres, variance: Frac
 
             return bounds
 
-        return move, arrays.below(rng, len(places), chance, margin, exact)
+        return move, arrays.below(rng, size, chance, margin, exact)
 
     moves = arrays.until_accepted(len(centres.whole), attempt)
     moves += centres.whole

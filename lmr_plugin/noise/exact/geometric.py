@@ -34,14 +34,14 @@ def geometric(rng: np.random.Generator, size: int, rate: Fraction) -> Array:
 def _digit(rng: np.random.Generator, size: int, rate: Fraction, bits: int) -> Array:
     """L under 2^bits with P(L) ∝ exp(−L·rate): a uniform one, accepted with that probability."""
 
-    def attempt(places: Array) -> tuple[Array, Array]:
-        digit = arrays.integers(rng, len(places), bits).astype(np.float64)
+    def attempt(_: arrays.Places, size: int) -> tuple[Array, Array]:
+        digit = arrays.integers(rng, size, bits).astype(np.float64)
 
         def exact(i: int) -> Real:
             return partial(decay, int(digit[i]) * rate)
 
         # L·rate is under 1, so two roundings and `exp` err by under 2⁻⁵⁰.
         chance = np.exp(digit * -float(rate))
-        return digit, arrays.below(rng, len(places), chance, arrays.MARGIN, exact)
+        return digit, arrays.below(rng, size, chance, arrays.MARGIN, exact)
 
     return arrays.until_accepted(size, attempt)

@@ -103,7 +103,16 @@ def test_a_raise_never_costs_more_than_its_price(tmp_path):
     assert np.array_equal(ladder._refine(1.0, reading, paid_from=2.0).release(), sharper)
     assert ladder._refine(1.5, reading, paid_from=2.0).ceiling == 1
     with pytest.raises(RefusedError, match="sealed at 3.0"):
-        ladder.seal(3)._refine(1.0, reading, paid_from=2.0)
+        dense(0.0, 2.0).seal(3)._refine(1.0, reading, paid_from=2.0)
+
+
+@pytest.mark.parametrize("make", [dense, lambda value, _: lmr.open_ladder(np.full(SIZE, value))])
+def test_a_ladder_that_has_forgotten_a_release_is_not_raised(make):
+    kept, forgetful = make(0.0, 1.0), make(0.0, 1.0)
+    kept.release(10), forgetful.release(1)
+    assert refine(kept.seal(10), 2.0, 0.0).ceiling == 2
+    with pytest.raises(RefusedError, match="erased a release"):
+        refine(forgetful.seal(5).seal(10), 2.0, 0.0)
 
 
 def test_a_factorized_reading_is_priced_like_the_first():

@@ -131,7 +131,7 @@ def enumerated(monkeypatch):
         return np.array([chooser[0](masses) for _ in range(size)], dtype)
 
     def one_attempt(size, attempt):
-        values, accepted = attempt(np.arange(size))
+        values, accepted = attempt(slice(None), size)
         return np.where(accepted, values, np.nan)
 
     replaced = {
