@@ -63,7 +63,8 @@ def test_a_working_copy_goes_on_a_signal_or_at_the_next_run(tmp_path, temporary,
     command = [sys.executable, "-c", SIGNALLED_WHILE_READING, str(int(number)), site.save()]
     assert b"Traceback" not in subprocess.run(command, capture_output=True).stderr
     assert len(list(temporary.glob("*/batch.csv"))) == left
-    site.run("apply")
+    with scratch_folder():  # as the next run does
+        pass
     assert not any(temporary.iterdir())
 
 

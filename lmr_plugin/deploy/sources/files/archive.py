@@ -46,11 +46,11 @@ def unzip(path: Path, title: str, to: Path) -> Path:
     return to
 
 
-def check_expansion(archive: zipfile.ZipFile, title: str, fix: str) -> None:
+def check_expansion(archive: zipfile.ZipFile, path: Path, title: str, fix: str) -> None:
     """Judge by the sizes that the archive states. Reading never goes past those."""
     members = archive.infolist()
     size = sum(member.file_size for member in members)
-    packed = sum(member.compress_size for member in members)
+    packed = path.stat().st_size
     if size > min(UNZIPPED_BYTES, max(UNZIPPED_AT_ANY_RATIO, UNZIPPED_RATIO * packed)):
         raise DataError(
             f"{title} expands to {size / 2**20:,.0f} MiB. The limit is {UNZIPPED_BYTES // 2**30} "
@@ -71,7 +71,7 @@ def _opened(path: Path, title: str) -> Iterator[zipfile.ZipFile]:
         raise cannot_open(title, error) from None
     try:
         with file, zipfile.ZipFile(file) as archive:
-            check_expansion(archive, title, "Unpack it yourself, and name its table in `path`.")
+            check_expansion(archive, path, title, "Unpack it, and name its table in `path`.")
             yield archive
         return
     except DataError:

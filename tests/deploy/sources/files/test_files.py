@@ -7,10 +7,20 @@ import io
 import json
 import sys
 import unicodedata
+from dataclasses import replace
 from decimal import Decimal
 
 import pytest
-from support.sources import BY_REGION, COST, YEAR, ask, assert_silent_about, workbook, write_parquet
+from support.sources import (
+    BY_REGION,
+    COST,
+    YEAR,
+    ask,
+    assert_silent_about,
+    workbook,
+    write_files,
+    write_parquet,
+)
 
 from lmr_plugin.deploy.sources.duckdb import FileSource
 from lmr_plugin.deploy.statistics.columns import Bounds, Column, Private, Values
@@ -57,16 +67,18 @@ SAVED = {
     "spaces": CLEAN.replace(",", " , ").replace("Le ", "Le\xa0 "),
     "upper case": CLEAN.upper(),
     "decomposed": unicodedata.normalize("NFD", CLEAN),
-    "padded with NUL": CLEAN.replace(",", "\0\0,"),
+    "padded with zero bytes": CLEAN.replace(",", "\0\0,"),
     "missing values": CLEAN.replace(",\n", ",#N/A\n"),
     "dates": CLEAN.replace("2026-03-25", "25/03/2026").replace("2026-11-14", "14 Nov 2026"),
     "other columns": table([["note", *HEADER[::-1]], *(['a,\n"b"', *r[::-1]] for r in ROWS)]),
 }
 
 
-@pytest.mark.parametrize("form", SAVED)
-def test_a_saved_file_reads_as_the_clean_one(read, form):
-    assert read(SAVED[form], QUERY) == EXPECTED
+def test_each_saved_file_reads_as_the_clean_one(tmp_path):
+    write_files(tmp_path, {f"form={form}/data.csv": content for form, content in SAVED.items()})
+    query = replace(QUERY, by=(Private("form"), *QUERY.by), unit=Unit("id", 99))
+    expected = {(form, *cell): value for form in SAVED for cell, value in EXPECTED.items()}
+    assert ask(FileSource(path="*/*.csv"), tmp_path, query) == expected
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 """Zip archives, the files of statistics packages, and formats that we cannot read."""
 
 import bz2
-import dataclasses
 import datetime as dt
 import gzip
 import io
@@ -25,6 +24,7 @@ from support.sources import (
     assert_silent_about,
     parquet,
     workbook,
+    write_files,
     zipped,
 )
 
@@ -60,13 +60,11 @@ def test_a_zip_is_read_as_the_one_table_in_it(read, tmp_path, name):
     assert [path.name for path in tmp_path.iterdir()] == ["a.ZIP"]
 
 
-def stating(size, packed=None):
-    """A small zip whose directory states other sizes."""
+def stating(size):
+    """A small zip whose directory states another size."""
     content = bytearray(zipped({"a.csv": "region\n" + "secret\n" * 99}))
     entry = content.index(b"PK\x01\x02")
     struct.pack_into("<I", content, entry + 24, size)
-    if packed:
-        struct.pack_into("<I", content, entry + 20, packed)
     return bytes(content)
 
 
@@ -119,37 +117,41 @@ def test_no_zip_expands_past_the_largest_size(read, monkeypatch):
         read(zipped({"a.csv": CSV}, zipfile.ZIP_STORED), BY_REGION, "a.zip")
 
 
-@pytest.mark.parametrize("first", ["ORCID", "PAR1", "h", "X", "<id>", "BZh9"])
-def test_text_is_read_whatever_it_is_called_and_starts_with(read, first):
-    for encoding in "utf-8", "utf-16-le":
-        assert read(f"{first}\tregion\n1\ta\n".encode(encoding), BY_REGION, "a.xls") == {"a": 1}
+def test_text_is_read_whatever_it_is_called_and_starts_with(tmp_path):
+    for number, first in enumerate(["ORCID", "PAR1", "h", "X", "<id>", "BZh9"]):
+        text = f"{first}\tregion\n1\ta\n"
+        write_files(tmp_path, {f"{number}.xls": text, f"{number}.dbf": text.encode("utf-16-le")})
+    assert ask(FileSource(path="*"), tmp_path, BY_REGION) == {"a": 12}
+
+
+WRITERS = {
+    "dta": pyreadstat.write_dta,
+    "sav": pyreadstat.write_sav,
+    "zsav": lambda frame, path: pyreadstat.write_sav(frame, path, compress=True),
+    "por": pyreadstat.write_por,
+    "xpt": pyreadstat.write_xport,
+}
 
 
 @pytest.mark.parametrize(
-    ("name", "write"),
-    [
-        ("a.dta", pyreadstat.write_dta),
-        ("a.sav", pyreadstat.write_sav),
-        ("a.zsav", lambda frame, path: pyreadstat.write_sav(frame, path, compress=True)),
-        ("a.por", pyreadstat.write_por),
-        ("a.xpt", pyreadstat.write_xport),
-    ],
+    ("suffixes", "decimal"), [(["dta"], None), (["sav", "zsav", "por"], ","), (["xpt"], ".")]
 )
-def test_a_statistics_package_reads_as_any_table(tmp_path, monkeypatch, name, write):
+def test_a_statistics_package_reads_as_any_table(tmp_path, monkeypatch, suffixes, decimal):
     monkeypatch.setattr(survey, "CELLS_AT_ONCE", 6)  # two rows at a time
-    frame = {
-        "region": list("aabb"),
-        "cost": [1.125, np.nan, 2, 3],
-        "day": [dt.date(2026, 3, 4)] * 4,
-    }
-    write(pd.DataFrame(frame), str(tmp_path / name))
-    expected = {("a", "2026-03-04"): (1, Decimal("1.125")), ("b", "2026-03-04"): (2, 5)}
-    for decimal in None, ",":
-        source = FileSource(path=name, decimal=decimal)
-        assert ask(source, tmp_path, Query("sum", (REGION, YEAR), COST)) == expected
-    assert ask(source, tmp_path, Query("count")) == {(): 4}
-    with pytest.raises(DataError, match=f"{name}, row 1: .* not a date"):
-        ask(source, tmp_path, Query("count", (dataclasses.replace(YEAR, name="region"),)))
+    day = dt.date(2026, 3, 4)
+    frame = pd.DataFrame({"region": list("aabb"), "cost": [1.125, np.nan, 2, 3], "day": [day] * 4})
+    for suffix in suffixes:
+        WRITERS[suffix](frame, str(tmp_path / f"a.{suffix}"))
+    source, n = FileSource(path="a.*", decimal=decimal), len(suffixes)
+    expected = {("a", str(day)): (n, n * Decimal("1.125")), ("b", str(day)): (2 * n, 5 * n)}
+    assert ask(source, tmp_path, Query("sum", (REGION, YEAR), COST)) == expected
+
+
+def test_a_stata_file_is_counted_without_a_column_and_names_the_row_at_fault(read):
+    content = stata({"cost": ["1", "x", ""]})
+    assert read(content, Query("count"), "a.dta") == {(): 3}
+    with pytest.raises(DataError, match=r"a\.dta, row 2: .* not a number"):
+        read(content, Query("sum", of=COST), "a.dta")
 
 
 def test_codes_are_the_values_and_the_files_missing_codes_are_missing(tmp_path):

@@ -25,10 +25,10 @@ def together(tmp_path):
     return answer
 
 
-@pytest.mark.parametrize("name", ["file_index", "FILE_ROW_NUMBER", "filename", "c0", "rowid"])
 @pytest.mark.parametrize("values", [[None, None], ["x", "y"]])
-def test_no_name_of_a_column_hides_the_row_at_fault(together, name, values):
-    first, second = (parquet(**{name: values}, cost=["1", last]) for last in ("2", "x"))
+def test_no_name_of_a_column_hides_the_row_at_fault(together, values):
+    others = dict.fromkeys(["file_index", "FILE_ROW_NUMBER", "filename", "c0", "rowid"], values)
+    first, second = (parquet(**others, cost=["1", last]) for last in ("2", "x"))
     with pytest.raises(DataError, match=r"b\.parquet, row 2: .* not a number"):
         together(SPEND, first, second)
     assert together(SPEND, first, second, on_invalid="skip") == {(): (3, 4)}
@@ -50,6 +50,12 @@ def test_one_files_type_does_not_round_or_overflow_anothers(together):
     fine = pa.array([dt.datetime(2026, 3, 4)], pa.timestamp("ns"))
     query = Query("count", (YEAR,))
     assert together(query, parquet(day=fine), parquet(day=[dt.datetime.max])) == {"2026-03-04": 1}
+
+
+def test_a_path_is_taken_literally_once_it_has_matched(tmp_path):
+    names = ["it's [1]/a*.parquet", "it's [1]/ab.parquet", "it's 1/b?.parquet"]
+    write_files(tmp_path, dict.fromkeys(["here/x", *names], parquet(cost=[1])))
+    assert ask(FileSource(path="../it*/*"), tmp_path / "here", SPEND) == {(): (3, 3)}
 
 
 def test_a_column_may_be_named_twice_unless_it_is_used(together):

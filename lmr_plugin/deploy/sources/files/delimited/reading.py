@@ -35,7 +35,7 @@ def read_delimited(
         return split(top[number - 1 :], _likeliest(top[number - 1], candidates, wanted), quoted)
 
     # Lines above the header are split one by one, so a stray quotation mark there does no harm.
-    numbers = range(1, min(len(top), wanted.header_line or HEADER_LINES) + 1)
+    numbers = range(wanted.header_line or 1, min(len(top), wanted.header_line or HEADER_LINES) + 1)
     line, names = find_header(((n, cells(n)) for n in numbers), wanted)
     separator = (
         candidates if len(candidates) == 1 else _likeliest(top[line - 1], candidates, wanted)

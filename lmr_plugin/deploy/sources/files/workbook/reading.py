@@ -34,7 +34,7 @@ def read_workbook(path: Path, wanted: Wanted, name: str | None, mark: str) -> It
     try:
         with warnings.catch_warnings(action="ignore"), path.open("rb") as file:  # they quote cells
             with zipfile.ZipFile(file) as archive:
-                check_expansion(archive, wanted.title, "Save the sheet as CSV.")
+                check_expansion(archive, path, wanted.title, "Save the sheet as CSV.")
                 stale = awaits_calculation(archive)
             with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
                 sheet = _choose(book.worksheets, name, wanted)
