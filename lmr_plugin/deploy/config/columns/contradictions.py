@@ -74,6 +74,8 @@ def _further_keys(key: Key | None, given: Set[str]) -> Faults:
 
 
 def _signs(column: Column, bounds: Bounds | None) -> Faults:
+    if not (column.percent or column.currency):
+        return
     numbers = bool(bounds) or isinstance(column, Range | Bins)
     if isinstance(column, Values):
         numbers |= any(parse_number(key) is not None for key in column.keys)

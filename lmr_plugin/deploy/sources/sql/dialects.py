@@ -19,6 +19,8 @@ class Dialect:
     - `as_text(a)`: text that is compared byte for byte, whatever the column's collation
     - `as_double(a)`: the double nearest to a plain numeral, never an error
     - `lower_case(a)`, `composed(a)`: Unicode lower case and normal form C
+    - `hexed(a)`, `decoded(a)`: bytes as lower-case hexadecimal, and valid UTF-8 as text
+    - `unpriced(a)`: an amount of the type `money` as a numeral, where the engine has that type
     - `fits(a, b)`: whether all of `a` matches the pattern `b`
     - `captured(a, b)`: the one group of the pattern `b`; `swapped(a, b, c)`: replace every match
     - `days_after(a, b)`: the days from date `b` to date `a`

@@ -1,13 +1,16 @@
 """Tables that have a schema: their names, and the types of their columns."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Mapping, Sequence
-from typing import Literal
-
-from sqlglot import exp
+from typing import TYPE_CHECKING, Literal
 
 from ....errors import DataError
 from ..text import positions
+
+if TYPE_CHECKING:
+    from sqlglot import exp
 
 Kind = Literal[
     "integer",
@@ -28,6 +31,8 @@ NUMBERS: tuple[Kind, ...] = ("integer", "double", "float", "numeral")
 
 def table_name(text: str) -> exp.Table:
     """Up to three names joined by dots, each taken literally."""
+    from sqlglot import exp  # slow to import, and files do without it
+
     parts = text.split(".")
     if len(parts) > 3 or not all(parts) or "\0" in text:
         raise ValueError("must name a table as `name` or `schema.name`")

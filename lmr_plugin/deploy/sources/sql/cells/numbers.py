@@ -12,6 +12,7 @@ from .signs import without_signs
 from .text import captured, folded, missing, stored, whole, written
 
 INFINITY = "inf|infinity|∞"
+COMMON = "-?[0-9]{{1,15}}(?:[{}][0-9]{{1,20}})?"
 THREE_PLACES = "[+-]?[1-9][0-9]{{0,2}}[{}][0-9]{{3}}"
 SETTLE = 'Set `decimal: "."` or `decimal: ","` under `source`.'
 
@@ -44,9 +45,9 @@ def number_in(
 ) -> Parsed:
     """The number in the text `cell`. `among_words`, only doubt about a number is a fault."""
     marks = mark if mark in (".", ",") else ".,"
-    common = sql.fits(cell, f"-?[0-9]{{1,15}}(?:[{marks}][0-9]{{1,20}})?")
-    pointed = cell if mark == "." else f"REPLACE({cell}, ',', '.')"
-    quick = sql.let(f"CASE WHEN {common} THEN CAST({pointed} AS DOUBLE) END")
+    casts = {".": f"CAST({cell} AS DOUBLE)", ",": f"CAST(REPLACE({cell}, ',', '.') AS DOUBLE)"}
+    cases = (f"WHEN {sql.fits(cell, COMMON.format(each))} THEN {casts[each]}" for each in marks)
+    quick = sql.let(f"CASE {' '.join(cases)} END")
 
     text = folded(sql, sql.let(f"CASE WHEN {quick} IS NULL THEN {cell} END"))
     short = f"CASE WHEN LENGTH({text}) <= {NUMBER_CHARACTERS} THEN {text} END"

@@ -9,7 +9,7 @@ from ..statement import Statement
 from .text import captured, folded, missing, stored, written
 
 # No word for a missing value has a digit, and these have no spaces, signs or leading zeros to lose.
-PLAIN = "[1-9][0-9]*|[0-9]*[A-Za-z][!-/:-~]*[0-9][!-~]*|[0-9]+-[!-~]*"
+PLAIN = "[0-9]*[A-Za-z][!-/:-~]*[0-9][!-~]*|[0-9]+-[!-~]*"
 PADDED = "[+]?0*([0-9]+)(?:[.]0*|,00?)?"
 
 
@@ -34,7 +34,8 @@ def _as_text(sql: Statement, name: str) -> str:
     if stored(sql, name)[1] in NUMBERS:
         return f"NULLIF(NULLIF({cell}, ''), 'nan')"
     plain = sql.let(
-        f"CASE WHEN {sql.fits(cell, PLAIN)} THEN LOWER({cell}) "
+        f"CASE WHEN {sql.fits(cell, '[1-9][0-9]*')} THEN {cell} "
+        f"WHEN {sql.fits(cell, PLAIN)} THEN LOWER({cell}) "
         f"WHEN {sql.fits(cell, '0+[1-9][0-9]*')} THEN LTRIM({cell}, '0') END"
     )
     text = folded(sql, sql.let(f"CASE WHEN {plain} IS NULL THEN {cell} END"))
