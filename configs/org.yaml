@@ -27,7 +27,7 @@ tiers:
   planners: {rho: 0.5}
   board: {rho: 1.0}
 
-# A tier added later may have any budget up to this. It is fixed at a snapshot's first apply.
+# A tier added later may have any budget up to this. Going higher needs --raise-ceiling.
 ceiling: {rho: 2.0}
 
 # Refuse any apply that would take all tiers together, over all snapshots, past this.

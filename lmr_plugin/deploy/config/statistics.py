@@ -2,41 +2,31 @@
 
 from __future__ import annotations
 
-import contextlib
-import dataclasses
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Annotated, Any, Literal, get_args, get_origin
+from typing import Annotated, Any
 
 from pydantic import ConfigDict, Field, PlainValidator
 
-from ...errors import LosslessError, RefusedError
+from ...errors import LosslessError
 from ...plugins import Registered
 from ..sources.base import Source
-from ..statistics.aggregation import vector_size
 from ..statistics.codes import fold
 from ..statistics.columns import Bounds, Key
 from ..statistics.conditions import Condition
-from ..statistics.measures import MEASURES, include_amounts, measure_of
+from ..statistics.measures import MEASURES
 from ..statistics.mechanisms.base import Mechanism
-from ..statistics.query import Query, Unit
+from ..statistics.query import Unit
 from ..statistics.statistic import Statistic
 from . import fields as f
+from .abilities import check_vector, unhonoured, why_not_pure
 from .checking import checked, suggestion
 from .document import Document, Place
 from .queries import QueryModel, QueryReader, RowBoundsModel
 
-MOST_VALUES = 4_000_000
 # A mechanism may have an option by any other name that a statistic has, and then keeps it.
 _NEVER_A_MECHANISMS = ("measure", "of", "by", "mechanism", "share", "min_tier")
 _BY_MEASURE = ("of", "at", "weight", "clamp", "thresholds", "nonnegative")
-_OPTION_WORDS = {
-    "several ids": "an `id` of several columns",
-    "having": "a count with `of`",
-    "open bins": "`bins` with an open end",
-    "squares": "`measure: {}`",
-    "buckets": "`measure: {}`",
-}
 
 
 def _ids(given: object) -> str | tuple[str, ...]:
@@ -78,23 +68,6 @@ class StatisticModel(QueryModel):
     """The part of its rows that may be lost before `apply` stops."""
 
 
-def _check_vector(mechanism: Mechanism, query: Query) -> None:
-    """What holds of any mechanism, even one whose own `check` knows nothing of these options."""
-    counts_only = mechanism.form == "keyed" or not include_amounts(mechanism.measures)
-    if query.weight and counts_only:
-        raise RefusedError(
-            f"mechanism {mechanism.name} takes whole counts, so it cannot honour `weight`. "
-            "Use gaussian or laplace"
-        )
-    if query.measure not in (*mechanism.measures, *Mechanism.measures):
-        Mechanism.check(mechanism, query)
-    if mechanism.form != "keyed" and (size := vector_size(query, mechanism.form)) > MOST_VALUES:
-        raise RefusedError(
-            f"`measure: {query.measure}` takes {size // query.cells} numbers for each of these "
-            f"{query.cells:,} cells, past the limit of {MOST_VALUES:,} in all. Use fewer keys"
-        )
-
-
 @dataclass
 class StatisticReader:
     """`source` is None if it has a fault of its own. `max_lost` is that at the top of the file."""
@@ -122,7 +95,8 @@ class StatisticReader:
         query = QueryReader(self.document, self.columns, self.unit, self.where).read(place, model)
         if query is None or mechanism is None:
             return None
-        self._check_source(place, query)
+        if self.source and (fault := unhonoured(self.source, query)):
+            self.document.fault(place, fault)
         statistic = Statistic(
             name,
             query,
@@ -136,9 +110,9 @@ class StatisticReader:
         )
         try:
             mechanism.check(query)
-            _check_vector(mechanism, query)
+            check_vector(mechanism, query)
             if self.pure and statistic.measure != ("epsilon", False):
-                self.document.fault((*place, "mechanism"), self._not_pure(statistic))
+                self.document.fault((*place, "mechanism"), why_not_pure(statistic, self.mechanisms))
         except LosslessError as error:
             self.document.fault((*place, "mechanism"), str(error))
         return statistic
@@ -174,16 +148,6 @@ class StatisticReader:
         if tier not in self.tiers:
             self.document.fault(place, f"there is no tier `{tier}`. {suggestion(tier, self.tiers)}")
 
-    def _check_source(self, place: Place, query: Query) -> None:
-        needed = query.options | measure_of(query).totals(query).options
-        if self.source and (lacking := sorted(needed - self.source.honours)):
-            words = (_OPTION_WORDS.get(o, f"`{o}`").format(query.measure) for o in lacking)
-            self.document.fault(
-                place,
-                f"source {self.source.name} cannot honour {', '.join(words)}. Do without, or use "
-                "a source that can",
-            )
-
     def _mechanism(
         self, place: Place, given: dict[str, Any]
     ) -> tuple[Mechanism | None, dict[str, Any]]:
@@ -208,27 +172,3 @@ class StatisticReader:
                 self._check_tier((*place, option, tier), tier)
         own = kind.model_fields.keys() - common
         return mechanism, {key: value for key, value in given.items() if key not in own}
-
-    def _not_pure(self, statistic: Statistic) -> str:
-        """Why pure DP is out of the mechanism's reach, and what would reach it."""
-        own, ways = statistic.mechanism, []
-
-        def offer(way: str, kind: type[Mechanism], options: dict[str, Any]) -> None:
-            with contextlib.suppress(ValueError):
-                other = dataclasses.replace(statistic, mechanism=kind.model_validate(options))
-                other.mechanism.check(other.query)
-                if other.measure == ("epsilon", False):
-                    ways.append(way)
-
-        for option, field in type(own).model_fields.items():
-            for choice in (
-                get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
-            ):
-                offer(f"`{option}: {choice}`", type(own), own.model_dump() | {option: choice})
-        for name, entry in self.mechanisms.items():
-            offer(f"`mechanism: {name}`", entry.item, {})
-        way = f"Use {ways[0]}" if ways else "Declare the keys and use `mechanism: laplace`"
-        return (
-            f"mechanism {own.name} cannot meet a budget of epsilon alone (pure DP). "
-            f"{way}, or give every tier a `delta`"
-        )
