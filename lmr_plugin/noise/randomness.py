@@ -29,7 +29,9 @@ def generator() -> np.random.Generator:
 
 
 def blocks(size: int) -> list[slice]:
-    return [slice(start, min(start + BLOCK, size)) for start in range(0, size, BLOCK)]
+    """`range(size)` in equal pieces of at most `BLOCK`."""
+    count = -(-size // BLOCK)
+    return [slice(size * n // count, size * (n + 1) // count) for n in range(count)]
 
 
 def in_blocks(size: int, draw: Callable[[np.random.Generator, slice], None]) -> None:
@@ -42,7 +44,7 @@ def in_blocks(size: int, draw: Callable[[np.random.Generator, slice], None]) -> 
         for block in share:
             draw(rng, block)
 
-    if len(slices) < 4:
+    if len(slices) < 2:
         list(map(work, generators, shares))
         return
     with ThreadPoolExecutor(min(os.cpu_count() or 1, THREADS)) as pool:
