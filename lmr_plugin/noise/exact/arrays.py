@@ -1,7 +1,7 @@
 """The array path: floats decide what they can prove, and the scalar path decides the rest.
 
 We assume of numpy that + − × ÷ round as IEEE 754 says, and that `exp` and `log` are within 2⁻⁵¹ of
-the truth, relatively. The tests check both, and each margin is hundreds of times what they imply.
+the truth, relatively. The tests check both. `MARGIN` is 4,096 times that error.
 """
 
 from __future__ import annotations
