@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Literal
 
 import opendp.prelude as dp
@@ -20,15 +20,20 @@ Kind = Literal["rho", "approximate", "pure"]
 FORMS: dict[Kind, str] = {"rho": "{rho}", "approximate": "{epsilon, delta}", "pure": "{epsilon}"}
 
 
-@lru_cache(maxsize=4096)
-def epsilon_of(rho: float, delta: float) -> float:
-    """OpenDP's conversion from zCDP."""
+@cache
+def _conversion() -> dp.Measurement:
     space = dp.atom_domain(T=float, nan=False), dp.absolute_distance(T=float)
     costing_d_in = dp.m.make_user_measurement(
         *space, dp.zero_concentrated_divergence(), lambda _: None, lambda d_in: d_in
     )
+    return dp.c.make_zCDP_to_approxDP(costing_d_in)
+
+
+@lru_cache(maxsize=4096)
+def epsilon_of(rho: float, delta: float) -> float:
+    """OpenDP's conversion from zCDP."""
     try:
-        return float(dp.c.make_zCDP_to_approxDP(costing_d_in).map(rho).epsilon(delta))
+        return float(_conversion().map(rho).epsilon(delta))
     except dp.OpenDPException:  # it overflows at a large ρ: Bun and Steinke (2016), Proposition 1.3
         return (rho + 2 * math.sqrt(rho * -math.log(delta))) * (1 + 1e-12)
 

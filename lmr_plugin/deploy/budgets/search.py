@@ -36,8 +36,6 @@ def _as_power(cost: Callable[[float], float], allowed: Fraction) -> float | None
 
 
 def _searched(cost: Callable[[float], float], allowed: Fraction) -> float:
-    from scipy import optimize  # slow to load, and seldom needed
-
     def excess(log_x: float) -> float:
         return math.log(min(max(cost(math.exp(log_x)), 1e-300), 1e300) / float(allowed))
 
@@ -46,8 +44,18 @@ def _searched(cost: Callable[[float], float], allowed: Fraction) -> float:
         low, high = high, high + 2
     while excess(low) <= 0:
         low, high = low - 2, low
-    root = math.exp(optimize.brentq(excess, low, high, xtol=1e-12, maxiter=500))
-    return _rounded_up(cost, allowed, root)
+    return _rounded_up(cost, allowed, math.exp(_root(excess, low, high)))
+
+
+def _root(f: Callable[[float], float], a: float, b: float) -> float:
+    """The Illinois method. Loading scipy's solvers would take longer than a whole small plan."""
+    at_a, at_b = f(a), f(b)
+    while abs(b - a) > 1e-12 and abs(at_b) > 1e-14:
+        x = b - at_b * (b - a) / (at_b - at_a)
+        at_x = f(x)
+        a, at_a = (b, at_b) if at_x * at_b < 0 else (a, at_a / 2)
+        b, at_b = x, at_x
+    return b
 
 
 def _rounded_up(cost: Callable[[float], float], allowed: Fraction, root: float) -> float:

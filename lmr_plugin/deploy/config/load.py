@@ -12,7 +12,7 @@ from typing import Any
 
 from ...noise.family import Guarantee
 from .. import catalog
-from ..budgets.budget import FORMS, Budget
+from ..budgets.budget import Budget
 from ..sources.base import Source
 from ..sources.text import fold
 from ..statistics.columns import Bounds, Key
@@ -22,16 +22,11 @@ from . import fields
 from .checking import checked, checked_as, suggestion
 from .columns import read_column
 from .document import Document
-from .models import DEFAULT_DELTA, BudgetModel, FileModel, TierModel
+from .models import DEFAULT_DELTA, FileModel
 from .statistics import StatisticReader, UnitModel
+from .tiers import Tier as Tier
+from .tiers import read_ceiling, read_lifetime, read_tiers
 from .where import read_where
-
-
-@dataclass(frozen=True)
-class Tier:
-    name: str
-    budget: Budget
-    group: str | None
 
 
 @dataclass(frozen=True)
@@ -86,9 +81,9 @@ def load_config(path: Path, state: Path | None = None, output: Path | None = Non
     delta = top.get("delta") or DEFAULT_DELTA
     source = _source(document, top["source"]) if top.get("source") is not None else None
     unit = checked(document, ("unit",), UnitModel, root["unit"]) if "unit" in root else None
-    tiers = _tiers(document, _named(document, "tiers"), delta)
-    ceiling = _ceiling(document, tiers, delta)
-    lifetime = _lifetime(document, tiers)
+    tiers = read_tiers(document, _named(document, "tiers"), delta)
+    ceiling = read_ceiling(document, tiers, delta)
+    lifetime = read_lifetime(document, tiers)
     columns = _columns(document, folder)
     reader = StatisticReader(
         document,
@@ -184,59 +179,6 @@ def _source(document: Document, given: dict[str, Any]) -> Source | None:
     else:
         return checked(document, ("source",), known[name], options, also=["engine"])
     return None
-
-
-def _budget(document: Document, key: str, delta: Decimal) -> Budget | None:
-    model = checked(document, (key,), BudgetModel, document.root[key])
-    return model.budget(delta) if model else None
-
-
-def _tiers(document: Document, section: dict[str, Any], delta: Decimal) -> list[Tier]:
-    tiers: list[Tier] = []
-    for name, given in section.items():
-        if model := checked(document, ("tiers", name), TierModel, given):
-            tiers.append(Tier(name, model.budget(delta), model.group))
-            _check_kind(document, ("tiers", name), tiers[-1].budget, tiers[0])
-    return sorted(tiers, key=lambda tier: (tier.budget.loss, tier.budget.delta, tier.name))
-
-
-def _check_kind(document: Document, place: tuple[str, ...], budget: Budget, like: Tier) -> bool:
-    if budget.kind != like.budget.kind:
-        forms = f"this is {FORMS[budget.kind]} but tier `{like.name}` is {FORMS[like.budget.kind]}"
-        document.fault(place, f"{forms}. Use one kind of budget in a file")
-    return budget.kind == like.budget.kind
-
-
-def _ceiling(document: Document, tiers: list[Tier], delta: Decimal) -> Budget | None:
-    given = document.root.get("ceiling")
-    if "ceiling" not in document.root:
-        return tiers[-1].budget if tiers else None
-    if not isinstance(given, dict):
-        if given != "open":
-            document.fault(("ceiling",), "must be a budget, such as {rho: 2}, or `open`")
-        return None
-    ceiling = _budget(document, "ceiling", delta)
-    if ceiling and tiers and _check_kind(document, ("ceiling",), ceiling, tiers[0]):
-        for tier in tiers:
-            if tier.budget.loss > ceiling.loss:
-                document.fault(
-                    ("tiers", tier.name),
-                    f"{tier.budget} is above the ceiling, {ceiling}. Lower it, or raise the "
-                    "ceiling. If this snapshot has been applied, that takes --raise-ceiling",
-                )
-    return ceiling
-
-
-def _lifetime(document: Document, tiers: list[Tier]) -> Budget | None:
-    given = document.root.get("lifetime", "none")
-    if not isinstance(given, dict):
-        if given != "none":
-            document.fault(("lifetime",), "must be a budget, such as {rho: 5}, or `none`")
-        return None
-    lifetime = _budget(document, "lifetime", Decimal(0))
-    if lifetime and lifetime.kind == "pure" and tiers and tiers[0].budget.kind != "pure":
-        document.fault(("lifetime",), "only tiers of epsilon alone can meet this. Add a `delta`")
-    return lifetime
 
 
 def _columns(

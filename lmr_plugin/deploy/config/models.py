@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import re
 from decimal import Decimal
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
+from pydantic import Field, PlainValidator, WithJsonSchema
 
-from ..budgets.budget import Budget
 from . import fields as f
 from .checking import Strict
 from .columns import ColumnModel
 from .statistics import StatisticModel, UnitModel
+from .tiers import BudgetModel, TierModel
 from .where import Where
 
 DEFAULT_DELTA = Decimal("1e-6")
@@ -27,37 +27,6 @@ def _ledger_id(text: object) -> str:
 
 
 LedgerId = Annotated[str, PlainValidator(_ledger_id), WithJsonSchema({"type": "string"})]
-
-
-class BudgetModel(Strict):
-    """{rho}, {epsilon, delta}, or {epsilon} alone for pure DP."""
-
-    rho: f.Rho | None = None
-    """ρ of zero-concentrated DP."""
-    epsilon: f.Epsilon | None = None
-    """ε of differential privacy."""
-    delta: f.Delta | None = None
-    """δ. With rho it may be left out."""
-
-    @model_validator(mode="after")
-    def _one_amount(self) -> Self:
-        if (self.rho is None) == (self.epsilon is None):
-            raise ValueError("give either `rho` or `epsilon`")
-        return self
-
-    def budget(self, default_delta: Decimal) -> Budget:
-        if self.epsilon is None:
-            return Budget("rho", self.rho or Decimal(0), self.delta or default_delta)
-        return Budget(
-            "approximate" if self.delta else "pure", self.epsilon, self.delta or Decimal(0)
-        )
-
-
-class TierModel(BudgetModel):
-    """A clearance tier and its budget."""
-
-    group: f.Text | None = None
-    """A Unix group that may read the tier's folder."""
 
 
 class FileModel(Strict):

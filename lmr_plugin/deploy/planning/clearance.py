@@ -6,7 +6,8 @@ from collections.abc import Iterable
 
 from ...errors import RefusedError
 from ..budgets.budget import Budget
-from ..config.load import Config, Tier
+from ..config.load import Config
+from ..config.tiers import Tier
 from ..ledger.entries import Ledger, Snapshot
 from ..statistics.statistic import Statistic
 

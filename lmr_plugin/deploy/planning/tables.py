@@ -7,7 +7,8 @@ from typing import Literal
 
 from ...errors import RefusedError
 from ..budgets.budget import Budget
-from ..config.load import Config, Tier
+from ..config.load import Config
+from ..config.tiers import Tier
 from ..ledger.entries import Folder, LadderEntry, Ledger, Release, Snapshot
 from ..ledger.history import History
 from ..statistics.mechanisms.base import Level

@@ -66,6 +66,15 @@ def test_help_loads_nothing_heavy():
     assert not any(name in ended.stderr for name in ("numpy", "opendp", "pydantic", "rich"))
 
 
+def test_a_usual_apply_loads_no_more_than_it_needs(site):
+    site.set_tiers(public={"epsilon": 1, "delta": 1e-6})
+    command = [sys.executable, "-X", "importtime", COMMAND, "apply", site.save()]
+    ended = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
+    assert "Applied" in ended.stdout
+    slow = "scipy.special", "scipy.optimize", "scipy.sparse", "rich.console", "pandas", "matplotlib"
+    assert not [name for name in slow if f" {name}" in ended.stderr]
+
+
 def test_output_survives_an_ascii_locale_and_markup_in_names(site):
     site.config["name"] = "[red]shop[/x] :smile:"
     environment = os.environ | {"PYTHONIOENCODING": "ascii"}
