@@ -34,6 +34,21 @@ DRAWS = 2**31 - 1
 """Draws fit 32 bits, which sort much faster than 64."""
 
 
+def draw(sql: Statement, columns: Sequence[str], keys: Sequence[str], salt: int) -> None:
+    """Give each row of the latest subquery, whose `columns` hold `person` and `keys`, its draws."""
+    cell, row = f"scrambled(person, {salt})", f"CAST(FLOOR(RANDOM() * {DRAWS}) AS INT)"
+    if sql.dialect.reruns:
+        # Two runs that chose differently could together give a person twice the bound. So the
+        # draw is a salted hash of the row's number among the person's rows in sorted order.
+        # Only equal rows can swap numbers, and the number breaks ties, so all runs agree.
+        turn = f"ROW_NUMBER() OVER (PARTITION BY person ORDER BY {', '.join(columns)})"
+        sql.step(f"SELECT *, {turn} AS turn FROM {sql.last}")
+        row = f"scrambled(turn, scrambled({cell}, {salt}))"
+    for key in keys:
+        cell = f"scrambled({key}, {cell})"
+    sql.step(f"SELECT *, {row} AS draw, CAST({cell} % {DRAWS} AS INT) AS cell_draw FROM {sql.last}")
+
+
 @dataclass(frozen=True)
 class Kept:
     """SQL for whether a row is kept, and for whether it is the one to stand for a person's cell."""
@@ -43,89 +58,57 @@ class Kept:
 
 
 class Bounding:
-    """Collects the ranks that queries ask for, and then adds them to the rows.
+    """Collects the ranks that some queries ask for, among rows that take part in all of them.
 
-    The rows have `person` and the columns `keys`. A query names its rows by a condition, `takes`.
-    If all queries take every row (`alike`), one sort gives every rank.
+    The rows have their draws. `cells` is how many the table has.
     """
 
-    def __init__(self, sql: Statement, keys: Sequence[str], cells: float, *, alike: bool) -> None:
-        self._sql, self._keys, self._cells, self._alike = sql, keys, cells, alike
-        self._draw = "draw, turn" if sql.dialect.reruns else "draw"
-        self._cell = ", ".join(["person", *keys])
+    def __init__(self, keys: Sequence[str], cells: float, *, reruns: bool) -> None:
+        self._cells, self._cell = cells, ", ".join(["person", *keys])
+        self._draw = "draw, turn" if reruns else "draw"
         self._by_cell = f"PARTITION BY person ORDER BY {', '.join(['cell_draw', *keys])}"
-        self._windows: tuple[dict[str, str], dict[str, str]] = {}, {}
+        self._windows: dict[str, str] = {}
 
-    def rows(self, takes: str, unit: Unit) -> str:
+    @property
+    def selected(self) -> list[str]:
+        """The columns to add to the rows, for all that was asked."""
+        return [f"{window} AS {name}" for window, name in self._windows.items()]
+
+    def rows(self, unit: Unit) -> str:
         """SQL for whether a row is within its person's bounds."""
         if unit.max_rows:
-            return f"{takes} AND {self._running(takes, 'person')} <= {unit.max_rows}"
+            return f"{self._rank_within('person')} <= {unit.max_rows}"
         if not unit.max_groups or not unit.max_rows_per_group:
             raise ValueError("A unit needs max_rows, or max_groups and max_rows_per_group.")
-        within = f"{self._in_cell(takes, unit.max_groups)} <= {unit.max_rows_per_group}"
-        return f"{self._among_cells(takes, unit.max_groups)} AND {within}"
+        within = f"{self._rank_in_cell(unit.max_groups)} <= {unit.max_rows_per_group}"
+        return f"{self._in_first_cells(unit.max_groups)} AND {within}"
 
-    def cells(self, takes: str, unit: Unit) -> Kept:
+    def cells(self, unit: Unit) -> Kept:
         """Keep whole cells of a person, with all their rows."""
         groups = unit.max_groups or unit.max_rows
         if not groups:
             raise ValueError("A unit needs max_rows, or max_groups and max_rows_per_group.")
-        kept = self._among_cells(takes, groups)
-        return Kept(kept, f"{kept} AND {self._in_cell(takes, groups)} = 1")
+        kept = self._in_first_cells(groups)
+        return Kept(kept, f"{kept} AND {self._rank_in_cell(groups)} = 1")
 
-    def total(self, takes: str, amount: str) -> str:
+    def total(self, amount: str) -> str:
         """SQL for the sum of `amount` over the rows of this person and cell."""
-        added = f"SUM(CASE WHEN {takes} THEN wide({amount}) END)"
-        return self._window(0, f"{added} OVER (PARTITION BY {self._cell})")
+        return self._window(f"SUM(wide({amount})) OVER (PARTITION BY {self._cell})")
 
-    def rank(self, columns: Sequence[str], salt: int) -> None:
-        """Add all that was asked for to the latest subquery, whose columns are `columns`."""
-        if not any(self._windows):
-            return
-        sql, cell = self._sql, f"scrambled(person, {salt})"
-        draw = f"CAST(FLOOR(RANDOM() * {DRAWS}) AS INT)"
-        if sql.dialect.reruns:
-            # Two runs that chose differently could together give a person twice the bound. So the
-            # draw is a salted hash of the row's number among the person's rows in sorted order.
-            # Only equal rows can swap numbers, and the number breaks ties, so all runs agree.
-            turn = f"ROW_NUMBER() OVER (PARTITION BY person ORDER BY {', '.join(columns)})"
-            sql.step(f"SELECT *, {turn} AS turn FROM {sql.last}")
-            draw = f"scrambled(turn, scrambled({cell}, {salt}))"
-        for key in self._keys:
-            cell = f"scrambled({key}, {cell})"
-        draws = f"{draw} AS draw, CAST({cell} % {DRAWS} AS INT) AS cell_draw"
-        sql.step(f"SELECT *, {draws} FROM {sql.last}")
-        for windows in filter(None, self._windows):
-            named = ", ".join(f"{window} AS {name}" for window, name in windows.items())
-            sql.step(f"SELECT *, {named} FROM {sql.last}")
-
-    def _in_cell(self, takes: str, groups: int) -> str:
-        """The rank of a row that takes part, among those of its person and cell."""
-        if not self._alike or groups >= self._cells:
-            return self._running(takes, self._cell)
-        # These sort as the cells do, so the engine need not sort again.
-        turn = self._window(0, f"ROW_NUMBER() OVER ({self._by_cell}, {self._draw})")
-        return f"{turn} - {self._window(0, f'RANK() OVER ({self._by_cell})')} + 1"
-
-    def _among_cells(self, takes: str, groups: int) -> str:
-        """Whether a row takes part, and lies in one of the first `groups` cells with such rows."""
+    def _in_first_cells(self, groups: int) -> str:
         if groups >= self._cells:
-            return takes
-        rank = "DENSE_RANK()"
-        if takes != EVERY_ROW:
-            opens = f"{takes} AND {self._in_cell(takes, groups)} = 1"
-            rank = f"SUM(CASE WHEN {opens} THEN 1 ELSE 0 END)"
-        name = self._window(0 if self._alike else 1, f"{rank} OVER ({self._by_cell})")
-        return f"{takes} AND {name} <= {groups}"
+            return EVERY_ROW
+        return f"{self._window(f'DENSE_RANK() OVER ({self._by_cell})')} <= {groups}"
 
-    def _running(self, takes: str, within: str) -> str:
-        """How many rows take part, up to this one in the order of their draws."""
-        order = f"PARTITION BY {within} ORDER BY {self._draw}"
-        if takes == EVERY_ROW:
-            return self._window(0, f"ROW_NUMBER() OVER ({order})")
-        frame = "ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW"
-        return self._window(0, f"SUM(CASE WHEN {takes} THEN 1 ELSE 0 END) OVER ({order} {frame})")
+    def _rank_in_cell(self, groups: int) -> str:
+        if groups >= self._cells:
+            return self._rank_within(self._cell)
+        # A row's rank less that of its cell's first row. One sort gives these and the cell's rank.
+        row = self._window(f"ROW_NUMBER() OVER ({self._by_cell}, {self._draw})")
+        return f"{row} - {self._window(f'RANK() OVER ({self._by_cell})')} + 1"
 
-    def _window(self, stage: int, window: str) -> str:
-        windows = self._windows[stage]
-        return windows.setdefault(window, f"w{stage}_{len(windows)}")
+    def _rank_within(self, columns: str) -> str:
+        return self._window(f"ROW_NUMBER() OVER (PARTITION BY {columns} ORDER BY {self._draw})")
+
+    def _window(self, window: str) -> str:
+        return self._windows.setdefault(window, f"w{len(self._windows)}")

@@ -10,7 +10,7 @@ from ...statistics.columns import Private
 from ...statistics.query import Aggregate, Query
 from ...statistics.survey import Survey
 from ..limits import OCCUPIED_CELLS
-from .bounding import EVERY_ROW, Bounding
+from .bounding import EVERY_ROW, Bounding, draw
 from .cells import Spelling
 from .dialects import Dialect
 from .needs import Need, all_needs, keys_of, needs_of
@@ -55,48 +55,47 @@ class Passes:
         selected = ", ".join([*values, *marks.selected(), "broken"])
         marked = marks.part(sql.step(f"SELECT {selected} FROM {sql.last}", shared=True))
 
-        keys = {names[need]: need for need in keys_of(queries[0])}
-        sums = self._bound(sql, queries, names, list(keys))
-        buckets = list(dict.fromkeys(own.bucket for own in sums.values()))
-        rows = sql.step(f"SELECT * FROM {sql.last}", shared=len(buckets) > 1)
-        parts = [_cells(rows, keys, bucket, sums.values()) for bucket in buckets]
-        found_marks, *found = select_all(sql, self.run, [marked, *parts])
+        asked: dict[Query, tuple[Sums, Part]] = {}
+        for rows, alike in self._taking_part(sql, queries, names).items():
+            asked |= _totals(sql, rows, alike, names)
+        parts = [marked, *dict.fromkeys(part for _, part in asked.values())]
+        found = dict(zip(parts, select_all(sql, self.run, parts), strict=True))
 
-        tally, answers = Tally(marks, found_marks), {}
-        for query, own in sums.items():
-            cells = found[buckets.index(own.bucket)]
-            kept, clamped = (int(sum(cells[x])) if x else 0 for x in (own.kept, own.clamped))
+        tally, answers = Tally(marks, found[marked]), {}
+        for query, (sums, part) in asked.items():
+            cells = found[part]
+            kept, clamped = (int(sum(cells[x])) if x else 0 for x in (sums.kept, sums.clamped))
             survey = survey_of(query, tally, kept, clamped)
-            fits = len(cells[own.count]) <= OCCUPIED_CELLS
-            aggregate = aggregate_of(query, names, own, cells) if fits else None
+            fits = len(cells[sums.count]) <= OCCUPIED_CELLS
+            aggregate = aggregate_of(query, names, sums, cells) if fits else None
             answers[query] = Answer(aggregate, survey, stops_of(query, tally, survey, self.table))
         return answers
 
-    def _bound(
-        self, sql: Statement, queries: Sequence[Query], names: Names, keys: list[str]
-    ) -> dict[Query, Sums]:
-        """Leave the rows that take part in some query, rank them, and say what each adds up."""
+    def _taking_part(
+        self, sql: Statement, queries: Sequence[Query], names: Names
+    ) -> dict[str, list[Query]]:
+        """Subqueries of rows with their draws, and the queries in which just those take part."""
         first, own = queries[0], {query: set(needs_of(query)) for query in queries}
         common = set.intersection(*own.values())
         carried = [names[n] for n in names if n not in common or n.role not in ("where", "having")]
         if first.unit:
             common |= self._complete([need for need in names if need not in common])
-        takes = {query: _present(needs - common, names) for query, needs in own.items()}
-        some = " OR ".join(dict.fromkeys(takes.values()))
+        groups: dict[str, list[Query]] = {}
+        for query, needs in own.items():
+            groups.setdefault(_present(needs - common, names), []).append(query)
         sql.step(
             f"SELECT {', '.join(carried) or '1 AS one'} FROM {sql.last} "
-            f"WHERE NOT broken AND {_present(common, names)} AND ({some})"
+            f"WHERE NOT broken AND {_present(common, names)} AND ({' OR '.join(groups)})"
         )
-        cells = math.inf if first.private else first.cells
-        bounding = Bounding(sql, keys, cells, alike=set(takes.values()) == {EVERY_ROW})
-        sums = {query: sums_of(query, names, takes[query], bounding) for query in queries}
-        bounding.rank(carried, self.salt)
-        return sums
+        if first.unit:
+            draw(sql, carried, [names[key] for key in keys_of(first)], self.salt)
+        rows = sql.step(f"SELECT * FROM {sql.last}", shared=len(groups) > 1)
+        return {sql.step(f"SELECT * FROM {rows} WHERE {test}"): groups[test] for test in groups}
 
     def _complete(self, needs: Sequence[Need]) -> set[Need]:
         """Those of `needs` that every row has, among columns of numbers, which are quick to scan.
 
-        Queries that differ only in those share their ranks, which is far less work. They keep
+        Queries that differ only in those share one sort, which is far less work. They keep
         the same rows for the same draws either way, so this tells nothing about the data.
         """
         typed = [n for n in needs if self.table.columns[n.stored[0]][1] in ("integer", "double")]
@@ -111,6 +110,21 @@ class Passes:
 
 def _present(needs: Iterable[Need], names: Names) -> str:
     return " AND ".join(sorted(f"{names[need]} IS NOT NULL" for need in needs)) or EVERY_ROW
+
+
+def _totals(
+    sql: Statement, rows: str, queries: Sequence[Query], names: Names
+) -> dict[Query, tuple[Sums, Part]]:
+    """Rank `rows`, which take part in all `queries`. Say what each adds up, and in which part."""
+    first, keys = queries[0], {names[need]: need for need in keys_of(queries[0])}
+    cells = math.inf if first.private else first.cells
+    bounding = Bounding(list(keys), cells, reruns=sql.dialect.reruns)
+    sums = {query: sums_of(query, names, bounding) for query in queries}
+    buckets = dict.fromkeys(own.bucket for own in sums.values())
+    selected = ", ".join(["*", *bounding.selected])
+    ranked = sql.step(f"SELECT {selected} FROM {rows}", shared=len(buckets) > 1)
+    parts = {bucket: _cells(ranked, keys, bucket, sums.values()) for bucket in buckets}
+    return {query: (own, parts[own.bucket]) for query, own in sums.items()}
 
 
 def _cells(rows: str, keys: Mapping[str, Need], bucket: str | None, sums: Collection[Sums]) -> Part:

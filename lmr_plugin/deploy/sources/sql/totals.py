@@ -12,7 +12,7 @@ import numpy as np
 from ...statistics.columns import Bounds, Private
 from ...statistics.measures import measure_of
 from ...statistics.query import Aggregate, Query
-from .bounding import Bounding
+from .bounding import EVERY_ROW, Bounding
 from .needs import Need, amount_of, keys_of, weight_of
 from .union import Columns
 
@@ -37,20 +37,20 @@ class Sums:
         return [self.count, self.kept, *filter(None, [self.clamped])]
 
 
-def sums_of(query: Query, names: Mapping[Need, str], takes: str, bounding: Bounding) -> Sums:
-    """The sums of `query` over the rows that meet `takes`. `names` has each need's column."""
+def sums_of(query: Query, names: Mapping[Need, str], bounding: Bounding) -> Sums:
+    """The sums of `query` over the rows that take part in it. `names` has each need's column."""
     totals, of, unit = measure_of(query).totals(query), query.of, query.unit
     amount, weight = (names[n] if n else "NULL" for n in (amount_of(query), weight_of(query)))
     by_person, clamped = query.clamp == "person", None
     if not unit:
-        kept = counted = takes
+        kept = counted = EVERY_ROW
     elif totals.once or by_person:
-        cells = bounding.cells(takes, unit)
+        cells = bounding.cells(unit)
         kept, counted = cells.row, cells.first
     else:
-        kept = counted = bounding.rows(takes, unit)
+        kept = counted = bounding.rows(unit)
     if of and unit and by_person:
-        total = bounding.total(takes, amount)
+        total = bounding.total(amount)
         amount = f"CAST(LEAST(GREATEST({total}, {of.fixed_low}), {of.fixed_high}) AS BIGINT)"
         clamped = _count(f"{kept} AND {total} <> {amount}")
     terms = {

@@ -15,7 +15,7 @@ Columns = Mapping[str, Sequence[Any]]
 """A result: the values of each expression that was selected, by its SQL."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Part:
     """Whole `numbers` and `texts` for each of the `groups` of the subquery `rows`."""
 
