@@ -84,10 +84,9 @@ def _review(source: Source, reader: Reader, statistic: Statistic) -> Review:
             return Review(statistic, survey, Answered(answer), fault=f"{error} {EMPTY}")
     warnings, excess = remedies.distortions(statistic, survey), None
     if limit is not None and survey.lost_share > Fraction(limit):
-        excess = remedies.lost(statistic, survey, f", and its `max_lost` is {limit:f}")
-        excess += (
-            f"\n  {EMPTY if survey.lost_share == 1 else 'To accept the loss, raise `max_lost`.'}"
-        )
+        lost = remedies.lost(statistic, survey, f", and its `max_lost` is {limit:f}")
+        way_out = EMPTY if survey.lost_share == 1 else "To accept the loss, raise `max_lost`."
+        excess = f"{lost}\n  {way_out}"
     elif survey.lost_share > NOTABLE:
         warnings.insert(0, remedies.lost(statistic, survey))
     return Review(statistic, survey, Answered(answer), warnings, excess)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ....statistics.query import Query
 from ....statistics.survey import Cause, Loss, Survey
 from ..needs import Need, needs_of
@@ -63,13 +65,9 @@ def _losses(need: Need, tally: Tally, meant: Mask, taking_part: Mask) -> list[Lo
     """What one column does to the rows, whatever the other columns do to them."""
     causes = _CAUSES | {State.BLANK: _BLANKS.get(need.role, "no_value")}
     found = tally.state(need)
+    among = np.where(found > State.ABOVE, meant, taking_part)
     return [
-        Loss(
-            cause,
-            need.name,
-            tally.rows((found == state) & (meant if state > State.ABOVE else taking_part)),
-        )
-        for state, cause in causes.items()
+        Loss(causes[state], need.name, tally.rows(among & (found == state))) for state in causes
     ]
 
 

@@ -39,10 +39,8 @@ def why_empty(query: Query, survey: Survey, title: str) -> str:
     if not survey.rows:
         return f"{title} has no rows. Check that it is the data you mean to release."
     for need in needs_of(query):
-        if (
-            sum(loss.rows for loss in survey.losses or () if loss.column == need.name)
-            < survey.meant
-        ):
+        lost = sum(loss.rows for loss in survey.losses or () if loss.column == need.name)
+        if lost < survey.meant:
             continue
         if need.role == "person":
             return f"{title}: no row has a person in column {need.name!r}. Check `unit.id`."
