@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
+from .codes import fold
 from .measures import MEASURES
 
 MOST_LISTED = 8
@@ -12,7 +13,28 @@ _LIMITS = {
     "number": {"min": "at least", "max": "at most", "below": "below"},
     "date": {"min": "on or after", "max": "on or before", "below": "before"},
 }
+_WITHHELD = {
+    **{part: ["certain values"] for part in ("in", "not", "missing")},
+    "recode": {"certain values": "others"},
+}
 _WORKLOADS = {"running_total": "as a running total", "totals": "with totals"}
+
+
+def for_readers(meaning: dict[str, Any]) -> dict[str, Any]:
+    """The meaning without what must have come from the data: ids, and private spellings.
+
+    A list of people who opted out is the usual case.
+    """
+    given = meaning["unit"]["id"] if meaning["unit"] else []
+    ids = {fold(name) for name in ([given] if isinstance(given, str) else given)}
+
+    def shown(column: dict[str, Any]) -> dict[str, Any]:
+        if not column.get("private") and fold(column.get("from", column["column"])) not in ids:
+            return column
+        return column | {part: _WITHHELD[part] for part in _WITHHELD if column.get(part)}
+
+    lists = {part: list(map(shown, meaning[part])) for part in ("keys", "where") if part in meaning}
+    return meaning | lists
 
 
 def quantity(meaning: dict[str, Any]) -> str:
