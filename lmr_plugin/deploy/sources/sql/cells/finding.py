@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
@@ -87,12 +88,23 @@ def find_spelling(
     if any(number is not None for number in as_numbers):
         parsed = number_in(sql, _unless(sql, places, cell), column, mark, among_words=True)
         places.append(find_number(sql, parsed, as_numbers))
-        faults = parsed.faults
+        faults = _doubts(sql, parsed, as_numbers)
     if any(unpadded):
         rest = _unless(sql, places, f"NULLIF({text}, '')")
         bare = f"COALESCE({captured(sql, rest, '^([0-9]+)[.,]00?$')}, {rest})"
         places.append(find_text(sql, sql.let(bare), unpadded))
     return first_of(sql, places), text, faults
+
+
+def _doubts(sql: Statement, cell: Parsed, numbers: Sequence[Decimal | None]) -> tuple[Fault, ...]:
+    """Among words, doubt about a cell matters only if one way to read it is among `numbers`."""
+    given = [number for number in numbers if number is not None]
+    mistaken = (number.scaleb(power) for number in given for power in (3, -3))
+    near = find_number(sql, cell, [*given, *(n for n in mistaken if 1 <= abs(n) < 10**6)])
+    return tuple(
+        dataclasses.replace(fault, found=f"({near} IS NOT NULL AND {fault.found})")
+        for fault in cell.faults
+    )
 
 
 def _other_spellings(

@@ -114,6 +114,14 @@ def test_true_and_false_match_one_and_zero(engine):
     assert keys(engine, "values: [1, no], recode: {0: no}", expected, "BOOLEAN") == expected
 
 
+def test_among_words_a_doubtful_number_stops_only_if_it_could_be_a_key(engine):
+    expected = {"1": "1"} | dict.fromkeys(["1,234", "$5", "€6"])
+    assert keys(engine, "values: [1, 2000, many]", expected) == expected
+    for cell in "1,000", "2,000":
+        with pytest.raises(DataError, match="Set `decimal"):
+            keys(engine, "values: [1, 2000, many]", ["1", cell])
+
+
 def test_an_unreadable_cell_is_not_other(engine):
     with pytest.raises(DataError, match="column 'x' is not a number"):
         keys(engine, "range: [0, 9], other: o", ["1", "90+"])
