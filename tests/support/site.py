@@ -1,7 +1,9 @@
 """A small synthetic deployment, and ways to drive the command on it."""
 
+import copy
 import csv
 import json
+import shutil
 import sys
 from pathlib import Path
 
@@ -56,6 +58,12 @@ class Site:
         north, south = ("north", 7, 20, "common"), ("south", 9, 60.5, "rarer")
         rows = [(n, n % 4 + 1, *(north if n < NORTH else south)) for n in range(NORTH + SOUTH)]
         self.write_data(["id", "day", "region", "code", "cost", "word"], rows)
+
+    def copied(self, folder):
+        """The same deployment in another folder."""
+        site = Site(shutil.copytree(self.folder, folder))
+        site.restore(copy.deepcopy(self.config))
+        return site
 
     def write_data(self, header, rows):
         with (self.folder / "data.csv").open("w", newline="", encoding="utf-8") as file:

@@ -154,7 +154,7 @@ class Snapshot(Entry):
             delta, loss = min(rungs)[1], max(loss for _, _, loss in rungs)
             deltas = [d for _, d, _ in rungs] if self.ladders[ladder].delta_adds else [delta]
             costs.append(Cost.of(self.currency, loss, 0.0))
-            costs.extend(Cost.of(self.currency, 0.0, delta) for delta in deltas)
+            costs.extend(Cost.of(self.currency, 0.0, delta) for delta in deltas if delta)
         return Cost.total(self.currency, costs)
 
     def independent_cost(self, tiers: Collection[str] | None = None) -> Cost:

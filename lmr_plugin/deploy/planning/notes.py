@@ -31,9 +31,8 @@ def _ceiling_kept(plan: Plan) -> Iterator[str]:
     for place in plan.ladders:
         kept = plan.snapshot.ladders[place].allows
         if kept != wanted:
-            way = ", unless you use --raise-ceiling" * bool(
-                kept and wanted and kept.loss < wanted.loss
-            )
+            lower = kept and wanted and kept.loss < wanted.loss
+            way = ", unless you use --raise-ceiling" if lower else ""
             yield f"Statistics applied with the ceiling {kept or 'open'} keep it{way}."
 
 
@@ -114,6 +113,14 @@ def _tier_added(plan: Plan) -> Iterator[str]:
         yield f"The new tier {tier} reaches the `min_tier` of {listing(names)}."
 
 
+def _tiers_tied(plan: Plan) -> Iterator[str]:
+    for statistic in plan.to_draw.values():
+        if least := plan.config.tiers.get(statistic.min_tier or ""):
+            tiers = (tier for tier in plan.config.tiers_of(statistic) if tier != least)
+            if tied := [tier.name for tier in tiers if least.budget.reaches(tier.budget)]:
+                yield f"`min_tier: {least.name}` also admits {listing(tied)}, on the same budget."
+
+
 def _tier_changed(plan: Plan) -> Iterator[str]:
     """Every new release of private keys spends δ, whichever way the budget moved."""
     for name, tier in plan.config.tiers.items():
@@ -159,6 +166,7 @@ _CHANGES = (
     _statistic_added,
     _statistic_withdrawn,
     _tier_added,
+    _tiers_tied,
     _tier_changed,
     _tier_removed,
     _snapshot_added,

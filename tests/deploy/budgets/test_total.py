@@ -49,7 +49,7 @@ def test_many_small_pure_snapshots_compose_in_rho_only_if_the_cap_has_a_delta():
         lambda x: 3 / x,
         lambda x: 0.5 / x**2,
         lambda x: math.log1p(1 / x),
-        lambda x: 12.1 / math.ceil(x * x) if x > 0.3 else math.inf,  # steps, and no price at all
+        lambda x: math.tau / math.ceil(x * x) if x > 0.3 else math.inf,  # in steps
         lambda x: 1 / x if x <= 2 else 2 / x**2,  # one power where it is first tried, then another
     ],
 )

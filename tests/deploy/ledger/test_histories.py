@@ -11,6 +11,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from support.site import Site, count
 
+from lmr_plugin.deploy.config.load import load_config
+from lmr_plugin.deploy.ledger.history import read_history
+from lmr_plugin.deploy.planning.summary import of_status
+
 TIER = st.sampled_from(["public", "internal", "partner"])
 NAME = st.sampled_from(["people", "b", "c"])
 BY = st.sampled_from([("region",), ("day",), ("region", "day"), ("day", "region")])
@@ -93,8 +97,10 @@ def test_values_never_change_and_the_ledger_never_says_too_little(edits):
                         for who in (tier, None):
                             known = best.setdefault(who, {})
                             known[what] = max(known.get(what, 0), 0.5 / error**2)
+            config = load_config(site.path)
+            ledger = read_history(config).ledger
             for who, known in best.items():
-                status = site.json("status", *(("--tiers", who) if who else ()))
+                status = of_status(config, ledger, [who] if who else [])
                 # A standard error is printed to four digits.
                 assert status["coalition_total"]["rho"] >= sum(known.values()) * (1 - 1e-3)
         assert published

@@ -96,3 +96,9 @@ def test_edits_that_let_nobody_in_by_accident_are_fine(site):
     secret["min_tier"] = "public"
     site.run("apply")
     assert readers(site) >= {"public", "press"}
+
+
+def test_a_new_statistic_says_who_is_level_with_its_min_tier(site):
+    site.tiers["press"] = HIGH
+    site.statistics["other"] = count(by=[], min_tier="internal")
+    assert "`min_tier: internal` also admits press" in site.run("plan")

@@ -52,9 +52,9 @@ def check_recovery(site):
 @pytest.mark.parametrize("late", [False, True], ids=["first", "late"])
 @pytest.mark.parametrize(("fault", "code"), [("kill", -signal.SIGKILL), ("full", 4)])
 def test_after_a_fault_at_any_step_the_next_apply_finishes(tmp_path, late, fault, code):
-    stages = set()
+    stages, start = set(), fresh(tmp_path / "start", late)
     for nth in itertools.count(0, 1 if fault == "kill" else 3):
-        site = fresh(tmp_path / str(nth), late)
+        site = start.copied(tmp_path / str(nth))
         before = committed(site)
         ended = apply_with(fault, nth, site.save())
         assert ended in (0, code)

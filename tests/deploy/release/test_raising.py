@@ -7,7 +7,7 @@ import signal
 import numpy as np
 import pytest
 from support.faulty import apply_with
-from support.site import Site, count, every_mechanism
+from support.site import count, every_mechanism
 
 from lmr_plugin.deploy.config.load import load_config
 from lmr_plugin.deploy.ledger import state
@@ -169,7 +169,7 @@ def test_a_backup_from_before_a_raise_cannot_be_raised_again(applied):
 def test_after_a_kill_the_ladder_and_the_ledger_are_raised_together_or_not_at_all(applied):
     stages, first = set(), applied.file("public").read_bytes()
     for nth in itertools.count(0, 2):
-        site = Site(shutil.copytree(applied.folder, applied.folder.with_name(f"raising-{nth}")))
+        site = applied.copied(applied.folder.with_name(f"raising-{nth}"))
         grow(site)
         ended = apply_with("kill", nth, site.save(), RAISE)
         assert ended in (0, -signal.SIGKILL)

@@ -4,7 +4,6 @@ import itertools
 import shutil
 
 from support.faulty import apply_with
-from support.site import Site
 
 Q1 = "--snapshot", "q1"
 
@@ -77,7 +76,7 @@ def test_the_newest_file_that_stands_sets_the_lifetime(applied):
 def test_after_a_kill_it_is_either_whole_or_finished_by_running_again(applied):
     stages = set()
     for nth in itertools.count(0, 2):
-        site = Site(shutil.copytree(applied.folder, applied.folder.with_name(f"killed-{nth}")))
+        site = applied.copied(applied.folder.with_name(f"killed-{nth}"))
         ended = apply_with("kill", nth, site.save(), *Q1, command="retract")
         retracted = "retracted" in site.json("status")["snapshots"]["q1"]
         stages.add((retracted, ended == 0))
