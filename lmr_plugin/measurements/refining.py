@@ -36,8 +36,9 @@ def reader(ladder: object, domain: dp.Domain, metric: dp.Metric, scale: float) -
     """What to give `ladder._refine` at `scale`, and its L2 sensitivity. It needs no data."""
     if not isinstance(ladder, DenseLadder):
         raise ArgumentError(
-            "ladder must be a sealed dense or factorized ladder. One that holds exact counts by "
-            "key cannot be refined: make it with the ceiling that you may come to need"
+            "ladder must be a sealed dense or factorized ladder, from a measurement or from "
+            "lmr.load(path). One that holds exact counts by key cannot be refined: make it with "
+            "the ceiling that you may come to need"
         )
     with ladder._transaction() as header:
         size = ladder._refinable(header).size

@@ -24,7 +24,8 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     path = folder / MANIFEST
     if not path.is_file():
         raise StoreError(
-            f"{folder} has no {MANIFEST}. Apply first, or name a folder like releases/TIER/SNAPSHOT"
+            f"{folder} has no {MANIFEST}, so it was never applied or has been retracted. Apply "
+            "first, or name a folder like releases/TIER/SNAPSHOT"
         )
     try:
         manifest: dict[str, Any] = json.loads(path.read_bytes())

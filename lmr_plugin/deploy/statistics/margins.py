@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from functools import reduce
+
 import numpy as np
 
 from ...ladders.factors.totals import with_totals
 from ...noise.family import Array
 
 TOTAL = "Total"
+MOST_ROUNDS = 1000
 
 
 def adding_up(values: Array, sizes: list[int], *, nonnegative: bool) -> Array:
@@ -30,7 +33,24 @@ def adding_up(values: Array, sizes: list[int], *, nonnegative: bool) -> Array:
 
 
 def _floored(cells: Array) -> Array:
-    """The nearest cells of at least 0 that keep the grand total, which flooring would inflate."""
-    falling = np.sort(cells, axis=None)[::-1]
-    cuts = (np.cumsum(falling) - max(cells.sum(), 0)) / np.arange(1, cells.size + 1)
-    return np.asarray(np.maximum(cells - cuts.max(), 0))
+    """The cells of at least 0 that bring the whole table, totals included, nearest to this one.
+
+    Flooring each cell would inflate every total. This least-squares problem is solved by ADMM, in
+    the cosine basis, where the squared error over all cells and totals is a weighted sum.
+    """
+    from scipy import fft
+
+    weights = reduce(
+        np.multiply.outer, (np.r_[size + 1, np.ones(size - 1)] for size in cells.shape)
+    )
+    pull, floored, held = np.sqrt(min(cells.shape) + 1), np.maximum(cells, 0), np.zeros(cells.shape)
+    close_enough = -cells.min() / 1000
+    for _ in range(MOST_ROUNDS if close_enough > 0 else 0):
+        away = fft.dctn(floored - held - cells, norm="ortho") * pull / (weights + pull)
+        free, before = cells + fft.idctn(away, norm="ortho"), floored
+        floored = np.maximum(free + held, 0)
+        held += free - floored
+        moves = (with_totals(floored - other, range(cells.ndim)) for other in (free, before))
+        if all(np.abs(move).max() < close_enough for move in moves):
+            break
+    return floored

@@ -69,10 +69,20 @@ def meaning_of(statistic: Statistic, source: dict[str, str]) -> dict[str, Any]:
 
 
 def differences(applied: dict[str, Any], now: dict[str, Any]) -> str:
+    """Each part that differs, with only those of its settings that do."""
     changed = (part for part in applied | now if applied.get(part) != now.get(part))
-    return ", ".join(
-        f"{part} (applied as {json.dumps(applied[part])})"
-        if part in applied
-        else f"{part} (applied without)"
-        for part in changed
-    )
+    return ", ".join(f"{part} ({_change(applied.get(part), now.get(part))})" for part in changed)
+
+
+def _change(applied: Any, now: Any) -> str:
+    if isinstance(applied, list) and isinstance(now, list):
+        columns = [[entry["column"] for entry in entries] for entries in (applied, now)]
+        if columns[0] != columns[1]:
+            return _change(*map(", ".join, columns))
+        pairs = zip(columns[0], applied, now, strict=True)
+        return "; ".join(f"{name}: {_change(old, new)}" for name, old, new in pairs if old != new)
+    if isinstance(applied, dict) and isinstance(now, dict):
+        keys = [key for key in applied | now if applied.get(key) != now.get(key)]
+        applied, now = ({key: both[key] for key in keys if key in both} for both in (applied, now))
+    old, new = (json.dumps(value, ensure_ascii=False) for value in (applied, now))
+    return f"applied {f'as {old}' if applied else 'without'}, now {new if now else 'without'}"

@@ -234,3 +234,10 @@ def test_opendp_may_draw_the_ceiling_and_that_changes_no_meaning(site, monkeypat
         site.run("apply")
         assert drawn
         drawn.clear()
+
+
+def test_a_refusal_names_the_setting_that_changed(site):
+    site.statistics["people"]["where"] = {"cost": {"min": 1}}
+    site.run("apply")
+    site.config["columns"]["cost"]["missing"] = [99]
+    assert 'where (cost: applied without, now {"missing": ["99"]})' in site.refused()

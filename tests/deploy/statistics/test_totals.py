@@ -4,6 +4,7 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
+from scipy import optimize
 from support.site import EXACT, count
 
 from lmr_plugin.deploy.statistics.margins import adding_up
@@ -60,12 +61,23 @@ def test_in_20_by_5_the_total_has_a_third_of_the_error_and_a_cell_at_most_twice(
     assert errors[:-1, :-1].max() < 2 * scale
 
 
-def test_flooring_keeps_the_grand_total():
-    cells = np.random.default_rng(2).normal(1, 5, (6, 4, 3))
-    printed = adding_up(with_totals(cells, range(3)).ravel(), [6, 4, 3], nonnegative=True)
+def test_flooring_finds_the_nearest_table_that_has_no_negative_cell():
+    sizes, cells = [6, 4, 3], np.random.default_rng(2).normal(1000, 5000, (6, 4, 3))
+    table = with_totals(cells, range(3)).ravel()
+    workload = with_totals(np.eye(72).reshape(72, *sizes), range(1, 4)).reshape(72, -1).T
+    printed = adding_up(table, sizes, nonnegative=True)
     assert_adds_up(printed.reshape(7, 5, 4))
-    assert (printed.min(), printed[-1]) == (0, round(cells.sum()))
+    assert printed.min() == 0
+    assert printed == pytest.approx(workload @ optimize.nnls(workload, table)[0], abs=100)
     assert not adding_up(np.array([-2.5, 1, -1.5]), [2], nonnegative=True).any()
+
+
+def test_flooring_many_empty_cells_leaves_the_subtotals_near_the_truth():
+    rng, factors = np.random.default_rng(3), Totals.best([200, 5], 2)
+    cells = np.where(rng.random((200, 5)) < [0.2, 0.1, 0.05, 0.02, 0.01], 40, 0)
+    noisy = factors.multiply(cells.reshape(1, -1)) + rng.normal(0, 4, (1, factors.rows))
+    printed = adding_up(factors.decode(noisy), [200, 5], nonnegative=True).reshape(201, 6)
+    assert np.abs(printed - with_totals(cells, range(2)))[-1].max() < 16
 
 
 def test_a_key_named_total_is_refused(site):
