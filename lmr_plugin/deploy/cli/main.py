@@ -14,7 +14,7 @@ from typing import Any
 
 import click
 
-from ...errors import LosslessError, RefusedError
+from ...errors import DataError, LosslessError, RefusedError
 from .codes import code_for
 
 _PATH = click.Path(path_type=Path)
@@ -68,10 +68,10 @@ class _Command(click.Command):
                 )
             if ctx.params.get("as_json"):
                 click.echo(json.dumps({"error": message, "exit_code": code_for(error)}, indent=2))
-            for line in message.splitlines():
-                click.echo(
-                    f"{'Refused' if isinstance(error, RefusedError) else 'Error'}: {line}", err=True
-                )
+            label = "Refused: " if isinstance(error, RefusedError) else "Error: "
+            if not isinstance(error, DataError):  # the others have a fault on each line
+                message = f"\n{label}".join(message.splitlines())
+            click.echo(label + message, err=True)
             sys.exit(code_for(error))
 
 

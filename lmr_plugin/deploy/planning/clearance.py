@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from ...errors import RefusedError
-from ..budgets.budget import Budget
 from ..config.load import Config
 from ..config.tiers import Tier
 from ..ledger.entries import Ledger, Snapshot
@@ -20,8 +19,11 @@ def same_readers(config: Config, ledger: Ledger, statistic: Statistic, ladder: i
     if ladder < len(snapshot.ladders):
         gaining = _let_in(config, snapshot, ladder, statistic.min_tier, tiers)
     elif last := _last_applied(ledger, statistic.name):
-        known = (tier for tier in tiers if tier.name in last[0].folders)
-        gaining = _let_in(config, *last, statistic.min_tier, known)
+        # A new snapshot may have budgets on another scale, so a new name needs a sign of renaming.
+        known, had = last[0].folders, {r.tier for r in last[0].releases if r.ladder == last[1]}
+        renamed = set(known) - had - set(config.tiers)
+        judged = (tier for tier in tiers if renamed or tier.name in known)
+        gaining = _let_in(config, *last, statistic.min_tier, judged)
     else:
         return
     if gaining:
@@ -38,7 +40,7 @@ def same_readers(config: Config, ledger: Ledger, statistic: Statistic, ladder: i
 
 def _last_applied(ledger: Ledger, name: str) -> tuple[Snapshot, int] | None:
     """The latest snapshot that has a statistic of this name, and its ladder there."""
-    snapshots = (s for s in reversed(ledger.snapshots.values()) if not s.retracted)
+    snapshots = reversed(ledger.snapshots.values())
     return next(((s, r.ladder) for s in snapshots for r in s.releases if r.statistic == name), None)
 
 
@@ -50,17 +52,18 @@ def _let_in(
     given = [release for release in snapshot.releases if release.ladder == ladder]
     had = {release.tier for release in given}
     renamed = sorted((applied[name] for name in had - set(config.tiers)), key=lambda b: b.loss)
+    holding = {n for n in applied if any(r.ladder == ladder for r in snapshot.held(n).values())}
 
-    def bars(name: str) -> list[Budget]:
-        """A tier that never had the table also faces the budgets that `least` had with it."""
-        found = [applied[least]] if least in applied else renamed[:1]
-        passed_over = name in applied and name not in had
-        return found + [r.budget for r in given if passed_over and r.tier == least]
+    def falls_short(tier: Tier) -> bool:
+        """A tier that never had the table also faces the budgets that `least` had with it. If the
+        statistic has been out of the file, so does every budget that the tier has had.
+        """
+        own = {applied.get(tier.name, tier.budget)}
+        bars = [applied[least]] if least in applied else renamed[:1]
+        if tier.name in applied and tier.name not in had:
+            bars += [release.budget for release in given if release.tier == least]
+            if not holding:
+                own |= {r.budget for r in snapshot.releases if r.tier == tier.name}
+        return not all(budget.reaches(bar) for budget in own for bar in bars)
 
-    return [
-        tier
-        for tier in tiers
-        if tier.name != least
-        and not all(map(applied.get(tier.name, tier.budget).reaches, bars(tier.name)))
-        and all(release.ladder != ladder for release in snapshot.held(tier.name).values())
-    ]
+    return [tier for tier in tiers if tier.name not in {least, *holding} and falls_short(tier)]

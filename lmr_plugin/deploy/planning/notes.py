@@ -42,8 +42,9 @@ def _ceiling_raised(plan: Plan) -> Iterator[str]:
         yield f"The ceiling rises to {plan.config.ceiling} for {names}. Earlier tables stand."
     if again := [statistic.name for n, statistic in plan.to_read.items() if n in raised]:
         yield (
-            f"The data is read again for {listing(again)}. If it has changed, tiers above the old "
-            "ceiling get a blend of both readings, which their intervals do not allow for."
+            f"The data is read again for {listing(again)}. The two readings differ if it has "
+            "changed, or if a person's rows are dropped at random. Tiers above the old ceiling get "
+            "a blend of both, and their intervals surround that blend."
         )
 
 
@@ -105,9 +106,10 @@ def _statistic_withdrawn(plan: Plan) -> Iterator[str]:
 
 def _tier_added(plan: Plan) -> Iterator[str]:
     restricted: dict[str, list[str]] = {}
-    for release in _fresh(plan) if plan.applied.folders else ():
+    known = {tier for snapshot in plan.before.snapshots.values() for tier in snapshot.folders}
+    for release in _fresh(plan) if known else ():
         least = plan.config.statistics[release.statistic].min_tier
-        if release.tier not in plan.applied.folders and least not in (None, release.tier):
+        if release.tier not in known and least not in (None, release.tier):
             restricted.setdefault(release.tier, []).append(release.statistic)
     for tier, names in restricted.items():
         yield f"The new tier {tier} reaches the `min_tier` of {listing(names)}."

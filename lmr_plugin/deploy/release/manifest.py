@@ -7,7 +7,7 @@ from typing import Any
 
 from ..ledger.entries import Ledger
 from ..ledger.history import stamp
-from ..statistics.description import details
+from ..statistics.description import details, for_readers
 
 MANIFEST_VERSION = 1
 DELTA_ADDS = (
@@ -25,7 +25,7 @@ def render_manifest(ledger: Ledger, name: str, tier: str) -> bytes:
     folder, statistics = snapshot.folders[tier], {}
     for statistic, place in folder.tables.items():
         release = snapshot.releases[place]
-        meaning = snapshot.ladders[release.ladder].meaning
+        meaning = for_readers(snapshot.ladders[release.ladder].meaning)
         statistics[statistic] = (
             {"file": f"{statistic}.csv", "sha256": release.sha256}
             | {part: value for part, value in meaning.items() if part != "source"}

@@ -41,6 +41,16 @@ def rename(site, old, new, budget):
             site.tiers.update(partner=LOW),
         ),
         lambda site: (site.config.update(snapshot="q2"), site.tiers.update(partner=LOW)),
+        lambda site: (
+            site.run("retract", "--snapshot", "q1"),
+            site.config.update(snapshot="q2"),
+            site.tiers.update(partner=LOW),
+        ),
+        lambda site: (
+            site.config.update(snapshot="q2"),
+            rename(site, "public", "press", LOW),
+            site.tiers.update(partner=LOW),
+        ),
     ],
 )
 def test_a_budget_that_moves_past_min_tier_is_refused(site, edit):
@@ -50,10 +60,17 @@ def test_a_budget_that_moves_past_min_tier_is_refused(site, edit):
     assert "`tiers: [" in said
 
 
-@pytest.mark.parametrize(("section", "name"), [("tiers", "public"), ("statistics", "secret")])
-def test_it_is_refused_too_when_done_in_two_steps(site, section, name):
+@pytest.mark.parametrize(
+    ("section", "name", "move"),
+    [
+        ("tiers", "public", {"partner": LOW}),
+        ("statistics", "secret", {"partner": LOW}),
+        ("statistics", "secret", {"public": MIDDLE}),
+    ],
+)
+def test_it_is_refused_too_when_done_in_two_steps(site, section, name, move):
     removed = site.config[section].pop(name)
-    site.tiers["partner"] = LOW
+    site.tiers.update(move)
     site.run("apply")
     site.config[section][name] = removed
     assert "would hand it to public" in site.refused()
@@ -102,3 +119,9 @@ def test_a_new_statistic_says_who_is_level_with_its_min_tier(site):
     site.tiers["press"] = HIGH
     site.statistics["other"] = count(by=[], min_tier="internal")
     assert "`min_tier: internal` also admits press" in site.run("plan")
+
+
+def test_a_new_snapshot_may_scale_all_budgets_down_and_add_a_tier(site):
+    site.config["snapshot"] = "q2"
+    site.set_tiers(public={"rho": 0.002}, partner=LOW, regulator={"rho": 0.05})
+    assert "regulator reaches the `min_tier` of secret" in site.run("apply")
