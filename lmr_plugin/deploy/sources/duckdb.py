@@ -98,7 +98,7 @@ class FileSource(SqlSource):
         return "path" in options
 
     def identity(self) -> dict[str, str]:
-        sheet = {"sheet": fold(self.sheet)} if self.sheet else {}
+        sheet = {"sheet": fold(self.sheet, narrow=False)} if self.sheet else {}
         return {"path": posixpath.normpath(self.path), **sheet}
 
     @contextmanager
@@ -111,6 +111,7 @@ class FileSource(SqlSource):
             header_line=self.header_line,
             label_lines=self.label_lines,
             footer_lines=self.footer_lines,
+            alone=len(titles) == 1,
         )
         with scratch_folder() as scratch, connect(scratch, self.memory, self.path) as run:
             files = _opened(titles, wanted, form, scratch)
@@ -154,7 +155,8 @@ class FileSource(SqlSource):
                 separator, rows = read_delimited(text, wanted, self.separator, self.quoted)
                 staged.add(rows, wanted)
             elif form == "jsonl":
-                staged.add(read_json_lines(text, wanted, mark), wanted)
+                lenient = self.on_invalid == "skip"
+                staged.add(read_json_lines(text, wanted, mark, lenient), wanted)
             elif form == "xlsx":
                 staged.add(read_workbook(path, wanted, self.sheet, mark), wanted)
             else:

@@ -64,4 +64,4 @@ def text_literal(text: str) -> str:
 
 def path_literal(path: Path) -> str:
     """SQL for exactly this path, which DuckDB would otherwise take for a glob."""
-    return text_literal(glob.escape(str(path)))
+    return text_literal(glob.escape(str(path.resolve())))

@@ -17,8 +17,14 @@ from .wanted import Wanted
 ODD = Broken("the line is not a JSON object with one plain value for each column.")
 
 
-def read_json_lines(blocks: Iterable[str], wanted: Wanted, mark: str) -> Iterator[Record]:
-    """Numbers keep their digits, written with the decimal `mark` that text is read with."""
+def read_json_lines(
+    blocks: Iterable[str], wanted: Wanted, mark: str, lenient: bool
+) -> Iterator[Record]:
+    """Numbers keep their digits, written with the decimal `mark` that text is read with.
+
+    A field that no line has is probably misspelled. But writers may leave out empty fields, so if
+    `lenient` it is merely missing: or whether the run stops would tell whether anyone has it.
+    """
     decode = json.JSONDecoder(
         object_pairs_hook=tuple,
         parse_int=str,
@@ -34,9 +40,16 @@ def read_json_lines(blocks: Iterable[str], wanted: Wanted, mark: str) -> Iterato
         unseen.difference_update(wanted.found_in(fields))
         return [[i for i, n in enumerate(names) if n == fold(name)] for name in wanted.names]
 
+    empty = True
     for line, written in enumerate(chain.from_iterable(map(lines_of, blocks)), 1):
         if not written.strip():
             continue
+        if empty and written.lstrip().startswith("["):
+            raise DataError(
+                f"{wanted.title} is a JSON array, which lmr-deploy cannot read. Write it as JSON "
+                "Lines, with each object on a line of its own."
+            )
+        empty = False
         try:
             pairs = decode(written)
         except (ValueError, RecursionError):
@@ -50,8 +63,9 @@ def read_json_lines(blocks: Iterable[str], wanted: Wanted, mark: str) -> Iterato
             yield line, ODD
         else:
             yield line, ["" if value is None else str(value) for value in values]
-    if unseen:
+    if unseen and not (empty or lenient):
         raise DataError(
             f"{wanted.title}: no line is a JSON object with the field {min(unseen)!r}. "
-            "Check its name in the configuration, and that each object is on a line of its own."
+            "Check its name in the configuration, and that each object is on a line of its own. "
+            "If the field may be absent throughout, set `on_invalid: skip` under `source`."
         )

@@ -57,8 +57,10 @@ def find_header(lines: Iterable[Line], wanted: Wanted) -> Line:
             if not misses[-1]:
                 return line, [western(cell) for cell in cells]
     if not misses:
-        options = "`path`, `header_line` and `footer_lines`"
-        raise DataError(f"{wanted.title} is empty where its header should be. Check {options}.")
+        raise DataError(
+            f"{wanted.title} is empty where its header should be. Check `path`, `header_line` and "
+            "`footer_lines`. If it is an export of no rows, list its columns as `header`."
+        )
     # What looks like a header may be a person's row, so none of it is quoted.
     absent = min(misses, key=len)
     raise DataError(
@@ -66,11 +68,6 @@ def find_header(lines: Iterable[Line], wanted: Wanted) -> Line:
         "name in the configuration. If the file has no header, list its columns as `header` under "
         "`source`; an unusual `separator` or `encoding` goes there too."
     )
-
-
-def skip_labels(lines: Iterable[Line], wanted: Wanted) -> None:
-    """Read past `label_lines` rows, counting from the first that is not empty."""
-    list(islice(dropwhile(lambda line: is_empty(line[1]), lines), wanted.label_lines))
 
 
 class Header:
@@ -97,17 +94,32 @@ class Header:
             if is_empty(cells) or (cells[0] in self.firsts and self._is_repeat(cells)):
                 continue
             if len(cells) != self.width:
-                if broken := self._misfit(cells):
+                if broken := self.misfit(cells):
                     yield line, broken
                     continue
                 cells = (cells + [""] * self.width)[: self.width]
             yield line, self._pick(cells + self._given)[:-2]
 
+    def skip_labels(self, lines: Iterable[Line]) -> None:
+        """Read past `label_lines` rows, counting from the first that is not empty."""
+        rows = (cells for _, cells in lines)
+        self.pass_over(islice(dropwhile(is_empty, rows), self.wanted.label_lines), "label_lines")
+
+    def pass_over(self, rows: Iterable[list[str]], option: str) -> None:
+        """Rows that are dropped by their position must be nobody's, or one could shift others."""
+        keys = {at: self.wanted.keys[n] for n, at in self.places.items() if n in self.wanted.keys}
+        for cells in rows:
+            if keys and not self.misfit(cells) and all(fold(cells[i]) in keys[i] for i in keys):
+                raise DataError(
+                    f"{self.wanted.title}: `{option}` covers a row that has declared keys, as data "
+                    "does. Lower it. To leave out rows of subtotals, use `where`."
+                )
+
     def _is_repeat(self, cells: list[str]) -> bool:
         names = self._names
         return len(names) > 1 and [fold(cell) for cell in cells[: len(names)]] == names
 
-    def _misfit(self, cells: list[str]) -> Broken | None:
+    def misfit(self, cells: list[str]) -> Broken | None:
         """A row may have empty cells too many, and may leave off cells that nothing uses."""
         if len(cells) >= len(self._names):
             return None if is_empty(cells[self.width :]) else LONG

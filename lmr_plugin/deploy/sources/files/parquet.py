@@ -27,6 +27,7 @@ COMMON = {
     "timestamp": "TIMESTAMP",
     "text": "TEXT",
 }
+FINEST = "TIMESTAMP_NS"  # a time beyond its range is an error, where a coarser type would round
 
 Field = tuple[str, str, int]
 """A node of a file's schema: its name, its type, and how many children follow it."""
@@ -78,7 +79,7 @@ def _alike(run: Run, files: Mapping[Path, Wanted]) -> list[tuple[Sequence[Field]
         schemas[file].append(tuple(field))
     groups = defaultdict(list)
     for number, (path, wanted) in enumerate(files.items()):
-        groups[tuple(schemas[str(path)]), frozenset(wanted.folders)].append(number)
+        groups[tuple(schemas[str(path.resolve())]), frozenset(wanted.folders)].append(number)
     return [(fields, group) for (fields, _), group in groups.items()]
 
 
@@ -120,8 +121,10 @@ def _agreed(name: str, stored: Sequence[Stored]) -> tuple[Kind, str]:
                 f"Column {name!r} has the type {first.type} in {first.title} and {other.type} in "
                 f"{other.title}. Write all the files with the same schema."
             )
-    same = all(other.type == first.type for other in typed)
-    return first.kind, first.type if same else COMMON[first.kind]
+    types = {column.type for column in typed}
+    if len(types) == 1:
+        return first.kind, first.type
+    return first.kind, FINEST if FINEST in types else COMMON[first.kind]
 
 
 def _place(group: Sequence[int]) -> str:

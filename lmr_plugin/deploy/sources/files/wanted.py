@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from ...statistics.columns import Column, Values
 from ...statistics.query import Query
 from ..sql.rows import column_names
 from ..text import fold, positions
@@ -18,15 +19,21 @@ class Wanted:
     names: Sequence[str]
     codes: frozenset[str]
     """Every text that the configuration compares cells with, folded."""
+    keys: Mapping[str, frozenset[str]] = field(default_factory=dict)
+    """The listed keys, folded, of the names that are grouped by."""
     amounts: frozenset[str] = frozenset()
-    """The names that are read only to be summed or averaged."""
-    percents: frozenset[str] = frozenset()
-    """The names that are declared with `percent`."""
+    """The names whose values are measured, as by a sum."""
+    attributes: frozenset[str] = frozenset()
+    """The names that are read in any other way."""
+    columns: Sequence[Column] = ()
+    """Every way in which a name is read, but as an id."""
     header: Sequence[str] | None = None
     header_line: int | None = None
     label_lines: int = 0
     footer_lines: int = 0
     title: str = ""
+    alone: bool = True
+    """Whether it is the only file."""
     folders: Mapping[str, str] = field(default_factory=dict)
     """The values that the file's folders give. They stand in for columns that it lacks."""
 
@@ -37,11 +44,18 @@ class Wanted:
         columns = [*used, *(condition.column for condition in conditions)]
         codes = [text for column in used for text in column.texts]
         codes += [text for condition in conditions for text in condition.texts]
-        names = column_names(queries)
-        not_summed = column_names([replace(query, of=None) for query in queries])
-        percents = frozenset(column.stored for column in columns if column.percent)
-        amounts = frozenset(names) - frozenset(not_summed)
-        return cls(names, frozenset(map(fold, codes)), amounts, percents)
+        listed = [key for query in queries for key in query.by if isinstance(key, Values)]
+        return cls(
+            column_names(queries),
+            frozenset(map(fold, codes)),
+            keys={key.stored: frozenset(map(fold, key.keys)) for key in listed},
+            amounts=frozenset(query.of.stored for query in queries if query.of),
+            attributes=frozenset(column_names([replace(query, of=None) for query in queries])),
+            columns=list(dict.fromkeys(columns)),
+        )
+
+    def readings(self, name: str) -> list[Column]:
+        return [column for column in self.columns if fold(column.stored) == fold(name)]
 
     def found_in(self, cells: Iterable[str]) -> list[str]:
         present = {fold(western(cell)) for cell in cells}

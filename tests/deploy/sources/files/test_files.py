@@ -178,6 +178,8 @@ def test_a_first_row_does_not_choose_the_separator_of_the_others(read):
     options = {"header": ["region", "cost"], "on_invalid": "skip"}
     with pytest.raises(DataError, match="line 2: .* `separator`"):
         read("b;1\na,1\na,2\n", BY_REGION, **options)
+    assert read("sep=|,\na,1\na,2\n", BY_REGION, **options) == {"a": 2}
+    assert read("sep=^\na^1\na^2\n", BY_REGION, **options) == {"a": 2}
     assert read("b;1\na,1\na,2\n", BY_REGION, separator=",", **options) == {"a": 2}
 
 
@@ -192,3 +194,16 @@ def test_a_code_page_is_confirmed_by_any_code_in_the_configuration(read):
 def test_nothing_is_downloaded():
     with pytest.raises(ValueError, match="nothing is downloaded"):
         FileSource(path="https://example.invalid/data.csv")
+
+
+@pytest.mark.parametrize(("suffix", "rows"), [("csv", "region\na\n"), ("jsonl", '{"region": "a"}')])
+def test_an_empty_part_of_an_export_has_no_rows(tmp_path, suffix, rows):
+    write_files(tmp_path, {f"a.{suffix}": "", f"b.{suffix}": rows})
+    assert ask(FileSource(path="*"), tmp_path, BY_REGION) == {"a": 1}
+
+
+def test_whether_anyone_has_a_field_need_not_decide_whether_the_run_stops(read):
+    query = Query("count", where=(Condition(Column("diagnosis"), among=("rabies",)),))
+    with pytest.raises(DataError, match="the field 'diagnosis'.*`on_invalid: skip`"):
+        read('{"id": 1}', query, "a.jsonl")
+    assert read('{"id": 1}', query, "a.jsonl", on_invalid="skip") == {}

@@ -9,6 +9,7 @@ import pickle
 import struct
 import tarfile
 import zipfile
+from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
@@ -172,3 +173,26 @@ def test_codes_are_the_values_and_the_files_missing_codes_are_missing(tmp_path):
 def test_a_stata_float_is_the_number_that_was_typed(read):
     query = Query("count", (Values("dose", ("0.1",), numeric=True),))
     assert read(stata({"dose": np.float32([0.1])}), query, "a.dta") == {"0.1": 1}
+
+
+def test_a_missing_code_of_the_file_is_seen_where_the_configuration_lists_it(tmp_path):
+    answers = pd.DataFrame({"q": [1, 8, 9, 9]})
+    pyreadstat.write_sav(answers, str(tmp_path / "a.sav"), missing_ranges={"q": [8, 9]})
+    names = ("1", "agree"), ("8", "unsure")
+    q = Values("q", ("agree", "unsure"), numeric=False, recode=names, unanswered="none")
+    source = FileSource(path="a.sav")
+    assert ask(source, tmp_path, Query("count", (q,))) == {"agree": 1, "unsure": 1, "none": 2}
+    with pytest.raises(DataError, match="List it there under `missing`"):
+        ask(source, tmp_path, Query("sum", (q,), replace(COST, source="q")))
+
+    costs = pd.DataFrame({"cost": [1, "a", "b"]})
+    pyreadstat.write_dta(costs, str(tmp_path / "a.dta"), missing_user_values={"cost": ["a", "b"]})
+    query = Query("sum", of=replace(COST, missing=(".a",)))
+    with FileSource(path="a.dta").open(tmp_path, [query]) as reader:
+        assert reader.survey(query).lost_share == 1 / 2  # .a is left out on purpose; .b is lost
+
+
+def test_statas_months_and_quarters_are_dates(read):
+    for period, day in ("tm", "2026-05-01"), ("tq", "2026-04-01"):
+        content = stata({"day": [dt.datetime(2026, 5, 9)]}, convert_dates={"day": period})
+        assert read(content, Query("count", (YEAR,)), "a.dta") == {day: 1}

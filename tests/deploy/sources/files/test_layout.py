@@ -91,3 +91,30 @@ def test_a_footer_longer_than_the_table_leaves_no_row(sheet):
 def test_other_formats_refuse_these_options(read):
     with pytest.raises(DataError, match="are for csv and xlsx"):
         read(parquet(cost=[1]), SPEND, "data.parquet", footer_lines=1)
+
+
+@pytest.mark.parametrize("option", ["label_lines", "footer_lines"])
+def test_these_options_do_not_drop_rows_of_data_in_silence(sheet, option):
+    with pytest.raises(DataError, match=f"`{option}` covers a row that has declared keys"):
+        sheet([HEADER, *ROWS], BY_REGION, **{option: 1})
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        '9,a,"big, red, old,\n1,a,x,\n2,a,5",',  # rows with a separator too many
+        '9,a,"big, red\n1,c\n2,a,5",x',  # rows that leave off cells
+        '9,a,"big, red\nx, a\n2,a,5",x',
+        '9,a,"big, red, old,x\n2,a,5",x',  # only the row that closes the mark
+        '9,a,"big\n2",a,5,x',
+    ],
+)
+def test_stray_quotation_marks_swallow_no_row_of_any_shape(read, rows):
+    with pytest.raises(DataError, match="line 2: a quoted cell runs over"):
+        read(f"id,region,note,more\n{rows}\n", BY_REGION, on_invalid="skip")
+
+
+def test_prose_and_addresses_may_span_lines(read):
+    notes = ["Hello,\nthanks, and bye\n\nSam", "12 Main St\nTown, State", "one\ntwo"]
+    content = "region,note,x\n" + "".join(f'a,"{note}",1\n' for note in notes)
+    assert read(content, BY_REGION) == {"a": 3}

@@ -1,14 +1,13 @@
 """Parquet files, each read as it would be alone."""
 
-import datetime as dt
 from decimal import Decimal
 
 import pyarrow as pa
 import pytest
-from support.sources import BY_REGION, COST, YEAR, ask, parquet, write_files
+from support.sources import BY_REGION, COST, ask, parquet, write_files
 
 from lmr_plugin.deploy.sources.duckdb import FileSource
-from lmr_plugin.deploy.statistics.query import Query
+from lmr_plugin.deploy.statistics.query import Query, Unit
 from lmr_plugin.errors import DataError
 
 SPEND = Query("sum", of=COST)
@@ -47,9 +46,9 @@ def test_one_files_type_does_not_round_or_overflow_anothers(together):
     exact, rough = pa.array([Decimal("1.0000000001")], pa.decimal128(30, 10)), pa.array([1], "f4")
     with pytest.raises(DataError, match="same schema"):
         together(SPEND, parquet(cost=exact), parquet(cost=rough))
-    fine = pa.array([dt.datetime(2026, 3, 4)], pa.timestamp("ns"))
-    query = Query("count", (YEAR,))
-    assert together(query, parquet(day=fine), parquet(day=[dt.datetime.max])) == {"2026-03-04": 1}
+    fine = parquet(id=pa.array([1, 2, 1000], pa.timestamp("ns")))
+    coarse = parquet(id=pa.array([1, 2], pa.timestamp("us", "UTC")))
+    assert together(Query("people", unit=Unit("id", 1)), fine, coarse) == {(): 4}
 
 
 def test_a_path_is_taken_literally_once_it_has_matched(tmp_path):

@@ -7,7 +7,9 @@ from decimal import Decimal
 import pytest
 from support.sources import BY_REGION, COST, REGION, workbook, zipped
 
-from lmr_plugin.deploy.statistics.columns import Bounds, Private
+from lmr_plugin.deploy.sources.duckdb import FileSource
+from lmr_plugin.deploy.statistics.columns import Bounds, Column, Private
+from lmr_plugin.deploy.statistics.conditions import Condition
 from lmr_plugin.deploy.statistics.query import Query, Unit
 from lmr_plugin.errors import DataError
 
@@ -82,3 +84,30 @@ def test_a_cell_shown_as_a_percentage_is_one(read, percent, total):
     query = Query("sum", of=Bounds("cost", Decimal(0), Decimal(10), percent=percent))
     content = workbook(show, a=[["cost"], [0.07], [2]])
     assert read(content, query, "a.xlsx") == {(): (2, Decimal(total))}
+
+
+def test_a_merged_amount_that_is_also_compared_stops(read):
+    content = workbook(merging("B2:B3"), a=[HEADER, ["a", 1], ["a", None]])
+    query = Query("sum", of=COST, where=(Condition(Column("COST"), "number", least=Decimal(1)),))
+    with pytest.raises(DataError, match="line 3: column 'COST' has a merged cell"):
+        read(content, query, "a.xlsx", on_invalid="skip")
+
+
+def test_a_sheets_name_keeps_its_identity_in_the_ledger():
+    assert FileSource(path="a.xlsx", sheet="Data１").identity()["sheet"] == "data１"
+
+
+def test_formats_stop_where_the_same_sheet_as_csv_would(read):
+    def shown(*formats):
+        def show(sheet):
+            sheet["A2"].number_format, sheet["A3"].number_format = formats
+
+        return workbook(show, a=[["cost"], [1.125], [-0.5]])
+
+    query = Query("sum", of=Bounds("cost", Decimal(-100), Decimal(100)))
+    with pytest.raises(DataError, match="`percent"):
+        read(shown("0%", "0%"), query, "a.xlsx")
+    with pytest.raises(DataError, match="currenc"):
+        read(shown('"$"0.00', "0.00 [$€-407]"), query, "a.xlsx")
+    for formats in ("[$€-2] 0", '0_$"€"'), ("[$-409]0", "£0"):
+        assert read(shown(*formats), query, "a.xlsx") == {(): (2, 0.625)}

@@ -9,8 +9,9 @@ from contextlib import suppress
 from typing import Any
 
 from .....errors import DataError
+from ...text import fold
 from ..decoding import lines_of
-from ..layout import Header, Line
+from ..layout import Header, Line, is_empty
 
 SEPARATORS = ",;\t|"
 QUOTES = "If quotation marks are ordinary characters here, set `quoted: false` under `source`."
@@ -106,7 +107,22 @@ class Splitter:
         raise DataError(f"{self._header.wanted.title}, line {self.line}: {problem}")
 
     def _swallows_rows(self, cells: list[str]) -> bool:
-        """Whether the lines of a row could each be a row, or any line in its midst could."""
-        gaps = [line.count(self._separator) for line in self._taken]
-        usual = self._header.width - 1
-        return usual in gaps[1:-1] or sum(gaps) / len(gaps) in {usual, len(cells) - 1} - {0}
+        """Whether a row over several lines may be several rows, with stray quotation marks."""
+        first, *inner, last = (line[:-1].split(self._separator) for line in self._taken)
+        if self._header.misfit(cells) or any(map(self._looks_like_row, inner)):
+            return True
+        # Any cell's last line has the cells that follow it, so this one must have those before too.
+        whole = min(len(cells), self._header.width)
+        return whole > 1 and min(len(first), len(last)) >= whole and self._looks_like_row(last)
+
+    def _looks_like_row(self, cells: list[str]) -> bool:
+        """Whether a line would be read as a row. A short one must not be mere prose."""
+        header = self._header
+        if is_empty(cells) or header.misfit(cells):
+            return False
+        used = [fold(cells[place]) for place in header.places.values()]
+        return (
+            len(cells) >= header.width
+            or any(cell.isdigit() or cell in header.wanted.codes for cell in used)
+            or any(cell[:1].strip() for cell in cells[1:])  # prose has a space after a comma
+        )

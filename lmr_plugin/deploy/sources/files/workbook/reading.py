@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import re
 import warnings
 import zipfile
 from collections import deque
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
-from decimal import Decimal
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -18,14 +16,12 @@ from ...limits import HEADER_LINES
 from ...sql.reader import driver
 from ...text import fold
 from ..archive import check_expansion
-from ..decoding import typed_text
-from ..layout import Broken, Header, Line, Record, find_header, is_empty, skip_labels
+from ..layout import Broken, Header, Line, Record, find_header, is_empty
 from ..wanted import Wanted
+from .cells import as_text, signs_that_count
 from .marks import Marks, awaits_calculation
 
 FORMULA = "\0"  # stands for a formula with no stored value: no text in a workbook can hold it
-ESCAPED = re.compile("(?:_x[0-9A-Fa-f]{4}_)+")
-NOT_PERCENT = re.compile(r'"[^"]*"|[\\_*].')  # the parts of a number's format that are literal
 
 
 def read_workbook(path: Path, wanted: Wanted, name: str | None, mark: str) -> Iterator[Record]:
@@ -62,7 +58,8 @@ def _choose(sheets: list[Any], name: str | None, wanted: Wanted) -> Any:
         if len(fitting) > 1 and not wanted.header:
             fitting = list(filter(has_header, fitting))
     else:
-        fitting = [sheet for sheet in sheets if fold(sheet.title) == fold(name)]
+        folded = fold(name, narrow=False)
+        fitting = [sheet for sheet in sheets if fold(sheet.title, narrow=False) == folded]
     if len(fitting) != 1:
         names = ", ".join(repr(sheet.title) for sheet in sheets)
         raise DataError(f"{wanted.title}: set `sheet` under `source` to one of {names}.")
@@ -72,10 +69,9 @@ def _choose(sheets: list[Any], name: str | None, wanted: Wanted) -> Any:
 def _records(sheet: Any, marks: Marks, wanted: Wanted, mark: str) -> Iterator[Record]:
     top, names = find_header(_lines(sheet, mark), wanted)
     header = Header(names, wanted)
-    percents = {header.places[name] for name in header.places.keys() & wanted.percents}
-    lines = _with_formulas(islice(_lines(sheet, mark, percents), top, None), marks, header)
-    skip_labels(lines, wanted)
-    for line, cells in _with_merged(_without_footer(lines, wanted.footer_lines), marks, header):
+    lines = _with_formulas(islice(_lines(sheet, mark, header), top, None), marks, header)
+    header.skip_labels(lines)
+    for line, cells in _with_merged(_without_footer(lines, header), marks, header):
         unknown = [name for name, at in header.places.items() if cells[at] == FORMULA]
         if unknown:
             reason = f"column {unknown[0]!r} has a formula with no stored value. Opening and "
@@ -86,53 +82,45 @@ def _records(sheet: Any, marks: Marks, wanted: Wanted, mark: str) -> Iterator[Re
 
 def _with_formulas(lines: Iterable[Line], marks: Marks, header: Header) -> Iterator[Line]:
     for line, cells in lines:
+        cells += [""] * (header.width - len(cells))
         for column in marks.unknown.get(line, set()).intersection(header.places.values()):
             cells[column] = FORMULA
         yield line, cells
 
 
-def _without_footer(lines: Iterable[Line], count: int) -> Iterator[Line]:
-    """The lines that are not empty, but for any among the last `count`."""
+def _without_footer(lines: Iterable[Line], header: Header) -> Iterator[Line]:
+    """The lines that are not empty, but for any among the last `footer_lines`."""
     held: deque[Line] = deque()
     for line, cells in lines:
         if not is_empty(cells):
             held.append((line, cells))
-            while held and held[0][0] <= line - count:
+            while held and held[0][0] <= line - header.wanted.footer_lines:
                 yield held.popleft()
+    header.pass_over((cells for _, cells in held), "footer_lines")
 
 
 def _with_merged(lines: Iterable[Line], marks: Marks, header: Header) -> Iterator[Line]:
     """A merged key or id holds for each row it spans. A merged amount is one amount."""
-    filled = [at for name, at in header.places.items() if name not in header.wanted.amounts]
+    wanted = header.wanted
+    filled = {at: name for name, at in header.places.items() if name in wanted.attributes}
+    amounts = {at for name, at in header.places.items() if name in wanted.amounts}
     spanning: dict[int, tuple[str, int]] = {}
     for line, cells in lines:
-        cells += [""] * (header.width - len(cells))
         for columns, last in marks.merged.get(line, ()):
             spanning |= {at: (cells[columns[0]], last) for at in filled if at in columns}
         for at, (text, last) in spanning.items():
-            if line <= last:
-                cells[at] = cells[at] or text
+            if line <= last and text and not cells[at]:
+                if at in amounts:
+                    raise DataError(
+                        f"{wanted.title}, line {line}: column {filled[at]!r} has a merged cell, "
+                        "which is one amount but would be a key, weight or condition for several "
+                        "rows. Unmerge it, or use the column in only one of these ways."
+                    )
+                cells[at] = text
         yield line, cells
 
 
-def _lines(sheet: Any, mark: str, percents: Collection[int] = ()) -> Iterator[Line]:
+def _lines(sheet: Any, mark: str, header: Header | None = None) -> Iterator[Line]:
+    shown = signs_that_count(header) if header else {}
     for line, row in enumerate(sheet.rows, 1):
-        cells = [_unescaped(typed_text(cell.value, mark)) for cell in row]
-        for at in percents:
-            if at < len(row) and _shows_percent(row[at]):
-                cells[at] = f"{Decimal(repr(row[at].value)).scaleb(2):f}%".replace(".", mark)
-        yield line, cells
-
-
-def _shows_percent(cell: Any) -> bool:
-    return type(cell.value) in (int, float) and "%" in NOT_PERCENT.sub("", cell.number_format)
-
-
-def _unescaped(text: str) -> str:
-    """Workbooks write a character that XML cannot hold, such as a carriage return, as _x000D_."""
-
-    def characters(found: re.Match[str]) -> str:
-        units = bytes.fromhex(found[0].replace("_x", "").replace("_", ""))
-        return units.decode("utf-16-be", errors="replace").replace("\0", "")
-
-    return ESCAPED.sub(characters, text) if "_x" in text else text
+        yield line, [as_text(cell, mark, shown.get(at, "")) for at, cell in enumerate(row)]
