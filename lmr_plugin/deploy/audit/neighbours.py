@@ -11,7 +11,8 @@ import numpy as np
 
 from ...errors import RefusedError
 from ...noise.family import Array
-from ..config.load import Config, Tier
+from ..config.load import Config
+from ..config.tiers import Tier
 from ..ledger.entries import Release
 from ..ledger.history import History
 from ..planning.plan import make_plan

@@ -24,8 +24,7 @@ from .columns import read_column
 from .document import Document
 from .models import DEFAULT_DELTA, FileModel
 from .statistics import StatisticReader, UnitModel
-from .tiers import Tier as Tier
-from .tiers import read_ceiling, read_lifetime, read_tiers
+from .tiers import Tier, read_ceiling, read_lifetime, read_tiers
 from .where import read_where
 
 

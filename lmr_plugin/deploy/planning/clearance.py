@@ -12,7 +12,10 @@ from ..statistics.statistic import Statistic
 
 
 def same_readers(config: Config, ledger: Ledger, statistic: Statistic, ladder: int) -> None:
-    """Refuse a table to tiers that reach its `min_tier` only because budgets were moved."""
+    """Refuse a table to tiers that reach its `min_tier` only because that was lowered.
+
+    A tier that is raised to a `min_tier` that has never been higher is promoted on purpose.
+    """
     if not statistic.min_tier:
         return
     tiers, snapshot = config.tiers_of(statistic), ledger.snapshots[config.snapshot]
@@ -64,6 +67,7 @@ def _let_in(
             bars += [release.budget for release in given if release.tier == least]
             if not holding:
                 own |= {r.budget for r in snapshot.releases if r.tier == tier.name}
-        return not all(budget.reaches(bar) for budget in own for bar in bars)
+        lowered = not all(map(config.tiers[least].budget.reaches, bars))
+        return lowered and not all(budget.reaches(bar) for budget in own for bar in bars)
 
     return [tier for tier in tiers if tier.name not in {least, *holding} and falls_short(tier)]

@@ -104,15 +104,16 @@ def _statistic_withdrawn(plan: Plan) -> Iterator[str]:
         )
 
 
-def _tier_added(plan: Plan) -> Iterator[str]:
-    restricted: dict[str, list[str]] = {}
-    known = {tier for snapshot in plan.before.snapshots.values() for tier in snapshot.folders}
-    for release in _fresh(plan) if known else ():
-        least = plan.config.statistics[release.statistic].min_tier
-        if release.tier not in known and least not in (None, release.tier):
-            restricted.setdefault(release.tier, []).append(release.statistic)
+def _tier_let_in(plan: Plan) -> Iterator[str]:
+    had = {(r.tier, r.statistic) for s in plan.before.snapshots.values() for r in s.releases}
+    known, restricted = {statistic for _, statistic in had}, dict[str, list[str]]()
+    for release in _fresh(plan):
+        tier, name = release.tier, release.statistic
+        least = plan.config.statistics[name].min_tier
+        if name in known and (tier, name) not in had and least not in (None, tier):
+            restricted.setdefault(tier, []).append(name)
     for tier, names in restricted.items():
-        yield f"The new tier {tier} reaches the `min_tier` of {listing(names)}."
+        yield f"Tier {tier} reaches the `min_tier` of {listing(names)} for the first time."
 
 
 def _tiers_tied(plan: Plan) -> Iterator[str]:
@@ -167,7 +168,7 @@ _CHANGES = (
     _statistic_renamed,
     _statistic_added,
     _statistic_withdrawn,
-    _tier_added,
+    _tier_let_in,
     _tiers_tied,
     _tier_changed,
     _tier_removed,

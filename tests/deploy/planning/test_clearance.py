@@ -31,7 +31,6 @@ def rename(site, old, new, budget):
     [
         lambda site: site.tiers.update(partner=LOW),
         lambda site: site.tiers.update(partner={"rho": 0.01}),
-        lambda site: site.tiers.update(public=MIDDLE),
         lambda site: site.tiers.update(public=MIDDLE, partner=LOW),
         lambda site: site.tiers.update(partner={"rho": 0.05}, press={"rho": 0.1}),
         lambda site: rename(site, "partner", "partners", LOW),
@@ -53,7 +52,7 @@ def rename(site, old, new, budget):
         ),
     ],
 )
-def test_a_budget_that_moves_past_min_tier_is_refused(site, edit):
+def test_lowering_min_tier_to_a_tier_that_was_kept_out_is_refused(site, edit):
     edit(site)
     said = site.refused()
     assert "would hand it to" in said
@@ -65,7 +64,6 @@ def test_a_budget_that_moves_past_min_tier_is_refused(site, edit):
     [
         ("tiers", "public", {"partner": LOW}),
         ("statistics", "secret", {"partner": LOW}),
-        ("statistics", "secret", {"public": MIDDLE}),
     ],
 )
 def test_it_is_refused_too_when_done_in_two_steps(site, section, name, move):
@@ -74,6 +72,17 @@ def test_it_is_refused_too_when_done_in_two_steps(site, section, name, move):
     site.run("apply")
     site.config[section][name] = removed
     assert "would hand it to public" in site.refused()
+
+
+@pytest.mark.parametrize("in_two_steps", [False, True])
+def test_a_tier_that_is_raised_to_min_tier_gets_the_table_and_the_plan_says_so(site, in_two_steps):
+    site.tiers["public"] = MIDDLE
+    if in_two_steps:
+        secret = site.statistics.pop("secret")
+        site.run("apply")
+        site.statistics["secret"] = secret
+    assert "public reaches the `min_tier` of secret for the first time" in site.run("apply")
+    assert "public" in readers(site)
 
 
 def test_a_withdrawn_table_does_not_come_back_with_a_lowered_tier(site):
