@@ -9,13 +9,14 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
 from ...errors import ConfigError
-from ..statistics.codes import date_of, fold, number_of, parse_number
+from ..statistics.codes import date_of, fold, parse_number
 from ..statistics.columns import PARTS, Bounds, Column, Dates, Key, Keyed, Private, Values
 from ..statistics.conditions import Condition, Limit, Reads
 from . import fields as f
 from .checking import Strict, checked, checked_as
-from .columns.naming import named_values
-from .document import Document, Place, Quoted
+from .columns.naming import check_not_relabelled, named_values
+from .columns.values import verbatim
+from .document import Document, Place
 
 Columns = Mapping[str, tuple[Key | None, Bounds | None] | None]
 
@@ -77,6 +78,7 @@ def read_where(
 ) -> tuple[Condition, ...]:
     """The conditions in order of their columns' names, less those whose faults are noted."""
     declared = {fold(name): name for name in columns}
+    keys = [pair[0] for pair in columns.values() if pair and pair[0]]
     conditions = []
     for name in sorted(given, key=fold):
         at, entry, among, tests = (*place, name), given[name], None, None
@@ -92,6 +94,8 @@ def read_where(
         pair = (None, None) if own is None else columns[own]
         if pair is not None and (among or tests):
             try:
+                if own is None:
+                    check_not_relabelled(name, among or (tests and tests.excluded) or [], keys)
                 conditions.append(_condition(name, *pair, among, tests))
             except ConfigError as error:
                 document.fault(at, str(error))
@@ -113,11 +117,7 @@ def _condition(
         column = bounds
     reads = _reads(column, given, limits)
     values, labels = named_values(column, reads, given, kept=not tests, any_number=bool(bounds))
-    quoted = frozenset(
-        value.strip()
-        for value in given
-        if isinstance(value, Quoted) and "." in value and number_of(value) is not None
-    )
+    quoted = verbatim(given)
     quoted = quoted.difference(labels) if reads == "text" else frozenset()
     shared: dict[str, Any] = {"labels": tuple(labels.items()), "quoted": quoted}
     if not tests:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import hashlib
 import json
+import re
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, Literal
@@ -14,11 +15,18 @@ from .columns import Bins, Column, Dates, Keyed, Range, Values
 
 Limit = Decimal | dt.date
 Reads = Literal["text", "number", "date"]
+USE_LIMITS = "For a month or a year, give `where` its days as `min` and `max`"
+
+
+def names_period(value: str) -> bool:
+    return bool(re.fullmatch(r"[12][0-9]{3}(-[0-9]{2})?", value))
 
 
 @dataclass(frozen=True)
 class Condition:
-    """A cell meets it if it is not missing and passes every test that is given.
+    """A cell meets it if it passes every test that is given, and is not missing.
+
+    The exception is a column with `unanswered`, whose missing cells are tested as that key.
 
     `among` and `excluded` hold codes, numerals or ISO dates, according to `reads`. They may also
     hold labels of the column's keys, which are then listed in `labels` too.
@@ -44,6 +52,14 @@ class Condition:
     def texts(self) -> tuple[str, ...]:
         """All that cells are compared with."""
         return *self.column.texts, *self.values
+
+    @property
+    def keeps_missing(self) -> bool:
+        """Whether missing cells are read as the key `unanswered`, and that key passes."""
+        label = self.column.unanswered if isinstance(self.column, Keyed) else None
+        if label is None or self._limits or label in self.excluded:
+            return False
+        return self.among is None or label in self.among
 
     @property
     def options(self) -> frozenset[str]:
@@ -72,7 +88,9 @@ class Condition:
         else:  # the further keys play no part
             meaning = {k: v for k, v in meaning.items() if k not in ("other", "unanswered")}
         if labels and isinstance(self.column, Dates):
-            meaning["step"] = self.column.step
+            meaning |= {"step": self.column.step, "keys": _extent(self.column)}
+        if self.keeps_missing:
+            meaning["keeps_missing"] = True
         meaning.pop("open bins", None)
         return meaning | self._limits
 

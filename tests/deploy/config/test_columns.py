@@ -70,7 +70,8 @@ BAD_CONDITIONS = [
     ("3", "values: [1, 2]", "not a key of this column"),
     ("1", "values: [men], recode: {1: men}", "recoded to `men`"),
     ("{not: 1}", "values: [men], recode: {1: men}", "recoded to `men`"),
-    ("u", "values: [a], unanswered: u", "read as missing"),
+    ("NA", "values: [a], unanswered: u", "read as missing"),
+    ("{not: 2026-03}", DAYS, "is not a day"),
     ("99", "bounds: [0, 9], missing: [99]", "read as missing"),
     ("None", "private: true", "read as missing"),
     ("many", "range: [0, 9]", "is not a number"),
@@ -94,6 +95,13 @@ def test_a_bad_column_is_refused(settings, message):
 def test_a_bad_condition_is_refused(entry, settings, message):
     with pytest.raises(ConfigError, match=rf"c\.yaml:{2 if settings else 1}: where\.x.*{message}"):
         condition(entry, settings)
+
+
+def test_a_label_is_not_looked_for_in_the_column_that_holds_its_codes():
+    columns = "columns: {gender: {from: sex, values: [men], recode: {1: men}}}\n"
+    assert configured(columns + "where: {sex: 1}")[1]
+    with pytest.raises(ConfigError, match="`men` is a key of `gender`"):
+        configured(columns + "where: {sex: {not: men}}")
 
 
 def test_each_fault_has_its_own_line():
@@ -145,6 +153,9 @@ def test_a_condition_means_the_rows_that_it_keeps():
         condition("1", "range: [0, 5], recode: {2: 1}"),
         condition("o", "values: [a], other: o"),
         condition("o", "values: [a, b], other: o"),
+        condition("{not: a}", "values: [a]"),
+        condition("{not: a}", "values: [a], unanswered: u"),
+        condition("2026-01-01", "dates: [2026-01-01, 2026-01-15], step: month"),
         condition("2026-01-01", DAYS),
         condition("2026-01-01", f"{DAYS}, step: month"),
     ]

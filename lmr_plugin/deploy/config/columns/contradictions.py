@@ -92,7 +92,7 @@ def _codes(column: Column, inline: bool) -> Faults:
 
     def same(code: str) -> object:
         number = parse_number(code) if numeric else None
-        return canonical(code) if number is None else number
+        return column.canonical(code) if number is None else number
 
     listed = {same(code): code for code in column.missing or ()}
     seen: dict[object, str] = {}

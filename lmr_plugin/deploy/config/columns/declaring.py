@@ -23,12 +23,13 @@ from ...statistics.columns import (
     Percent,
     Private,
     Range,
+    Values,
 )
 from .. import fields as f
 from ..checking import Strict, checked
 from ..document import Document
 from .contradictions import contradictions
-from .values import keys_in_file, values_of
+from .values import keys_in_file, values_of, verbatim
 
 
 class ColumnModel(Strict):
@@ -104,6 +105,9 @@ def keys_of(name: str, column: ColumnModel, folder: Path) -> Key | None:
     if (key := _own_keys(name, column, folder)) is None:
         return None
     key = dataclasses.replace(key, **_reading(column))
+    if isinstance(key, Private) or (isinstance(key, Values) and not key.numeric):
+        codes = *column.recode, *column.recode.values(), *(column.missing or ())
+        key = dataclasses.replace(key, verbatim=verbatim(codes))
     if isinstance(key, Keyed):
         other, unanswered = (label and label.strip() for label in (column.other, column.unanswered))
         key = dataclasses.replace(key, other=other, unanswered=unanswered)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from pathlib import Path
 
@@ -18,6 +18,12 @@ from ..document import Quoted, read_text
 MOST_KEYS = 1_000_000
 MOST_KEY_FILE_BYTES = 64 << 20
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,17})(\.[0-9]{1,9})?")
+
+
+def verbatim(codes: Iterable[str]) -> frozenset[str]:
+    """The codes such as "250.10", whose quotes keep them apart from 250.1."""
+    quoted = (code.strip() for code in codes if isinstance(code, Quoted) and "." in code)
+    return frozenset(code for code in quoted if number_of(code) is not None)
 
 
 def values_of(name: str, given: list[str]) -> Values:

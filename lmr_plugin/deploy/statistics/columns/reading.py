@@ -39,6 +39,12 @@ class Column:
     percent: Percent | None = None
     currency: str | None = None
     """The only currency whose amounts are read."""
+    verbatim: frozenset[str] = frozenset()
+    """The codes that look like numbers, but are meant as text."""
+
+    def canonical(self, code: str) -> str:
+        """The same text for any two of the column's codes that match the same cells."""
+        return f'"{fold(code)}"' if code in self.verbatim else canonical(code)
 
     @property
     def stored(self) -> str:
@@ -62,10 +68,11 @@ class Column:
 
     def meaning(self) -> dict[str, Any]:
         """The options in use as JSON, the same for any order or spelling that reads alike."""
+        same = self.canonical
         given = {
             "from": fold(self.stored) if fold(self.stored) != fold(self.name) else None,
-            "recode": {canonical(old): canonical(new) for old, new in self.recode} or None,
-            "missing": None if self.missing is None else sorted({*map(canonical, self.missing)}),
+            "recode": {same(old): same(new) for old, new in self.recode} or None,
+            "missing": None if self.missing is None else sorted({*map(same, self.missing)}),
             "part": self.part,
             "percent": self.percent,
             "currency": self.currency and currency_of(self.currency),

@@ -33,11 +33,11 @@ class Codes:
 
     @classmethod
     def of(cls, column: Column) -> Codes:
-        listed = {canonical(code): code for code in column.missing or ()}
+        listed = {column.canonical(code): code for code in column.missing or ()}
         label = column.unanswered if isinstance(column, Keyed) else None
         read, blank, excused = [], [], []
         for old, new in sorted(column.recode, key=lambda pair: canonical(pair[1])):
-            if canonical(new) in listed:
+            if column.canonical(new) in listed:
                 excused.append(old)
             elif label is not None and fold(new) == fold(label):
                 blank.append(old)
@@ -78,10 +78,11 @@ def as_key(
     def as_listed(code: str) -> str:
         """A code that is a key too is spelled like the key, and so is found before it."""
         i = position(code)
-        return keys[i] if i is not None and canonical(keys[i]) == canonical(code) else code
+        same = fold if code in column.verbatim else canonical
+        return keys[i] if i is not None and same(keys[i]) == same(code) else code
 
     spelled = [as_listed(code) for code in codes.codes]
-    place, text, faults = find_spelling(sql, column, spelling.mark, spelled, keys, quoted)
+    place, text, faults = find_spelling(sql, column, spelling, spelled, keys, quoted)
     blank, value = codes.blank(place, _no_text(sql, column, text)), place
     if codes.codes:
         own = f"{place} - {len(codes.codes)}"
@@ -96,7 +97,7 @@ def as_text(sql: Statement, column: Column, spelling: Spelling) -> Cell:
     value = f"CASE WHEN NOT {blank} THEN {text} END"
     if not codes.codes:
         return Cell(value, blank=blank)
-    place, _, faults = find_spelling(sql, column, spelling.mark, codes.codes)
+    place, _, faults = find_spelling(sql, column, spelling, codes.codes)
     value = codes.value(place, value, lambda target: sql.text(fold(target)))
     return Cell(sql.let(value), faults, codes.blank(place, blank), codes.excused(place))
 

@@ -23,7 +23,7 @@ from ...limits import KEY_CHARACTERS
 from ..statement import Statement
 from .base import SKIP, Cell, Fault, Parsed, Spelling, any_of, stepwise
 from .codes import as_date, as_key, as_number, as_text
-from .dates import Calendar
+from .dates import Calendar, latest_year
 from .finding import compared_exactly, find_number
 from .numbers import double
 from .text import EXACT_IN_DOUBLE, written
@@ -83,7 +83,7 @@ def calendar_of(key: Dates) -> Calendar:
     """A cell may name a month, quarter or year if each of those lies within one period."""
     step = MONTHS_IN_STEP.get(key.step, 0)
     months = max((n for n in (1, 3, 12) if n <= step and (key.first.month - 1) % n == 0), default=0)
-    return Calendar(key.last.year if key.last.year - key.first.year < 100 else None, months)
+    return Calendar(latest_year([key.first.year, key.last.year]), months)
 
 
 def fixed_point(value: str, bounds: Bounds) -> str:

@@ -6,11 +6,12 @@ import dataclasses
 from collections.abc import Sequence
 from decimal import Decimal
 
+from .....errors import DataError
 from ....statistics.codes import date_of, parse_number
 from ....statistics.columns import Column, Dates, Keyed, Values
-from ....statistics.conditions import Condition, Limit
+from ....statistics.conditions import USE_LIMITS, Condition, Limit, names_period
 from ..statement import Statement
-from .base import Cell, Parsed, Spelling, any_of, surely
+from .base import SKIP, Cell, Fault, Parsed, Spelling, any_of, surely
 from .codes import as_date, as_key, as_number
 from .columns import calendar_of, own_position
 from .dates import Calendar
@@ -19,11 +20,39 @@ from .numbers import double
 
 
 def meets(sql: Statement, condition: Condition, spelling: Spelling) -> Cell:
-    """A cell whose value is true or false, never NULL. A missing cell meets no condition."""
-    cell, tests = (_as_text if condition.reads == "text" else _parsed)(sql, condition, spelling)
+    """A cell whose value is true or false, never NULL."""
+    column, answered = condition.column, _answered(condition)
+    cell, tests = (_as_text if condition.reads == "text" else _parsed)(sql, answered, spelling)
     without = any_of([cell.blank, *(fault.found for fault in cell.faults if fault.invalid)])
-    value = sql.let(surely(" AND ".join([f"NOT {without}", *tests])))
-    return Cell(value, cell.faults, cell.blank, cell.excused)
+    value = surely(" AND ".join([f"NOT {without}", *tests]))
+    if condition.keeps_missing:
+        assert isinstance(column, Keyed)
+        value += f" OR {own_position(sql, column, spelling).blank}"
+    faults = tuple(map(_undeclared, cell.faults)) if type(column) is Column else cell.faults
+    return Cell(sql.let(value), faults, cell.blank, cell.excused)
+
+
+def _answered(condition: Condition) -> Condition:
+    """The condition on cells that are not missing."""
+    label = condition.column.unanswered if isinstance(condition.column, Keyed) else None
+    return dataclasses.replace(
+        condition,
+        among=condition.among and tuple(value for value in condition.among if value != label),
+        excluded=tuple(value for value in condition.excluded if value != label),
+    )
+
+
+def _undeclared(fault: Fault) -> Fault:
+    hint = "If it is declared under another name, with `from`, use that name in `where`."
+    return dataclasses.replace(fault, message=fault.message.replace(SKIP, f"{hint} {SKIP}"))
+
+
+def _check_periods(sql: Statement, condition: Condition) -> None:
+    """As text, `2026-03` would match no cell of a column that is typed as dates."""
+    name = condition.column.stored
+    if sql.column(name)[1] in ("date", "timestamp"):
+        for value in filter(names_period, condition.values):
+            raise DataError(f"Column {name!r} holds days, so `{value}` matches none. {USE_LIMITS}.")
 
 
 def _as_text(sql: Statement, condition: Condition, spelling: Spelling) -> tuple[Cell, list[str]]:
@@ -34,6 +63,7 @@ def _as_text(sql: Statement, condition: Condition, spelling: Spelling) -> tuple[
     if column.part:
         cell = own_position(sql, own, spelling)
     else:
+        _check_periods(sql, condition)
         cell = as_key(sql, column, spelling, [*own.keys, *further], own.quoted | condition.quoted)
     place = sql.let(f"COALESCE({cell.value}, -1)")
     places = {value: [own.own_size + i] for i, value in enumerate(further)}
@@ -43,7 +73,7 @@ def _as_text(sql: Statement, condition: Condition, spelling: Spelling) -> tuple[
     def among(values: Sequence[str]) -> str:
         return _in_runs(place, [i for value in values for i in places[value]])
 
-    tests = [among(condition.among)] if condition.among else []
+    tests = [among(condition.among)] if condition.among is not None else []
     return cell, tests + ([f"NOT {among(condition.excluded)}"] if condition.excluded else [])
 
 
@@ -72,7 +102,7 @@ def _parsed(sql: Statement, condition: Condition, spelling: Spelling) -> tuple[C
 
     limits = ((">=", condition.least), ("<=", condition.most), ("<", condition.below))
     tests = [_compared(cell, sign, limit) for sign, limit in limits if limit is not None]
-    tests += [among(condition.among)] if condition.among else []
+    tests += [among(condition.among)] if condition.among is not None else []
     return cell, tests + ([f"NOT {among(condition.excluded)}"] if condition.excluded else [])
 
 
@@ -97,7 +127,8 @@ def _compared(cell: Parsed, sign: str, limit: Limit) -> str:
 
 def _in_runs(place: str, positions: Sequence[int]) -> str:
     """Whether `place` is one of `positions`."""
-    ordered = sorted(set(positions))
+    if not (ordered := sorted(set(positions))):
+        return "FALSE"
     if ordered[-1] - ordered[0] == len(ordered) - 1:
         return f"({place} BETWEEN {ordered[0]} AND {ordered[-1]})"
     return f"({place} IN ({', '.join(map(str, ordered))}))"

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 
 from ..statement import Statement
 from .base import SKIP, Fault, Order, Parsed, surely
@@ -48,6 +50,12 @@ class Calendar:
     """Whether day and month may be mistaken for each other."""
 
 
+def latest_year(years: Sequence[int | Decimal]) -> int | None:
+    """The last of the declared `years`, if all lie within a hundred."""
+    fit = years and 0 < min(years) <= max(years) < min(min(years) + 100, 10_000)
+    return int(max(years)) if fit else None
+
+
 def three_parts(capture: int | None = None) -> str:
     """A pattern for a date with no time, in which one part may be a group."""
     parts = (f"({'?:' * (i != capture)}[0-9]{{1,4}}|{MONTH})(?:st|nd|rd|th)?" for i in range(3))
@@ -68,7 +76,7 @@ def parse_date(sql: Statement, name: str, order: Order | None, calendar: Calenda
     iso = f"CAST(SUBSTRING({cell}, 1, 10) AS DATE)"
     quick = sql.let(f"CASE WHEN {sql.fits(cell, COMMON)} THEN {iso} END")
     text = folded(sql, sql.let(f"CASE WHEN {quick} IS NULL THEN {cell} END"))
-    date, unsure = _date(sql, _first_day(sql, text, calendar.months), order, calendar)
+    date, unsure = _date(sql, _first_day(sql, text, calendar), order, calendar)
     date = sql.let(f"COALESCE({quick}, {date})")
 
     blank, where = no_date(sql, text), f"column {name!r}"
@@ -88,10 +96,14 @@ def parse_date(sql: Statement, name: str, order: Order | None, calendar: Calenda
     return Parsed(date, tuple(faults), blank, day=f"as_text({date})")
 
 
-def _first_day(sql: Statement, text: str, months: int) -> str:
-    """`text`, with a period of at most `months` written as its first day."""
-    if not months:
+def _first_day(sql: Statement, text: str, calendar: Calendar) -> str:
+    """`text`, with a period that `calendar` allows written as its first day."""
+    if not (months := calendar.months):
         return text
+    if latest := calendar.latest_year:  # a spreadsheet shows February 2026 as Feb-26
+        short = "CAST({} AS INT)".format(captured(sql, text, f"^{MONTH}[-']([0-9]{{2}})$"))
+        year = f"as_text({_in_century(short, latest)})"
+        text = sql.let(f"COALESCE(SUBSTRING({text}, 1, 3) || ' ' || {year}, {text})")
     rest = f"swapped({text}, '^[0-9]{{4}}|[0-9]{{4}}$', '')"
     month = captured(sql, rest, "([0-9]+|[a-z]{3})")
     firsts = {1: month, 3: f"as_text(3 * CAST({month} AS INT) - 2)", 12: "'1'"}
@@ -127,8 +139,7 @@ def _date(sql: Statement, text: str, order: Order | None, calendar: Calendar) ->
     year, month, day = pick(three, three, one), pick(two, one, two), pick(one, two, three)
     if latest := calendar.latest_year:
         in_full = f"{_year_like(parts[0])} OR {_year_like(parts[2])}"
-        nearest = f"{latest} - ({latest + 100} - {year}) % 100"
-        year = sql.let(f"CASE WHEN {in_full} THEN {year} ELSE {nearest} END")
+        year = sql.let(f"CASE WHEN {in_full} THEN {year} ELSE {_in_century(year, latest)} END")
     # Counting on from the first of the month cannot fail, as MAKE_DATE would on 30 February.
     counted = sql.let(
         f"CASE WHEN {year} > 0 AND {month} BETWEEN 1 AND 12 AND {day} BETWEEN 1 AND 31 "
@@ -136,6 +147,10 @@ def _date(sql: Statement, text: str, order: Order | None, calendar: Calendar) ->
     )
     date = f"CASE WHEN EXTRACT(DAY FROM {counted}) = {day} THEN {counted} END"
     return date, surely(f"{layout} = 'unsure'")
+
+
+def _in_century(two_digits: str, latest: int) -> str:
+    return f"{latest} - ({latest + 100} - {two_digits}) % 100"
 
 
 def _year_like(part: str) -> str:

@@ -7,11 +7,12 @@ import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
-from ....statistics.codes import TRUTHS, fold, number_of, numeral, parse_number
+from ....statistics.codes import TRUTHS, date_of, fold, number_of, numeral, parse_number
 from ....statistics.columns import Column
 from ..schema import NUMBERS, Kind
 from ..statement import Statement
-from .base import Fault, Mark, Parsed
+from .base import Fault, Parsed, Spelling
+from .dates import Calendar, latest_year, parse_date
 from .numbers import double, number_in
 from .text import EXACT_IN_DOUBLE, captured, folded, stored, written
 
@@ -59,12 +60,12 @@ def _in_turn(sql: Statement, value: str, literals: Iterable[tuple[int, str]]) ->
 def find_spelling(
     sql: Statement,
     column: Column,
-    mark: Mark,
+    spelling: Spelling,
     codes: Sequence[str],
     keys: Sequence[str] = (),
     quoted: frozenset[str] = frozenset(),
 ) -> tuple[str, str, tuple[Fault, ...]]:
-    """Find a cell among `codes` followed by `keys`: by its text, or else as a number.
+    """Find a cell among `codes` followed by `keys`: by its text, or else as a number or a date.
 
     Returns the position, the folded text of a cell that has none, and any faults.
     """
@@ -83,16 +84,21 @@ def find_spelling(
     text = folded(sql, _unless(sql, places, cell), narrow=narrow)
     places.append(find_text(sql, text, texts))
 
-    as_numbers, unpadded = _other_spellings(entries, numbers, quoted)
+    as_numbers, unpadded = _other_spellings(entries, numbers, quoted | column.verbatim)
     faults: tuple[Fault, ...] = ()
     if any(number is not None for number in as_numbers):
-        parsed = number_in(sql, _unless(sql, places, cell), column, mark, among_words=True)
+        parsed = number_in(sql, _unless(sql, places, cell), column, spelling.mark, among_words=True)
         places.append(find_number(sql, parsed, as_numbers))
         faults = _doubts(sql, parsed, as_numbers)
     if any(unpadded):
         rest = _unless(sql, places, f"NULLIF({text}, '')")
         bare = f"COALESCE({captured(sql, rest, '^([0-9]+)[.,]00?$')}, {rest})"
         places.append(find_text(sql, sql.let(bare), unpadded))
+    if days := {entry: day for entry in entries if (day := date_of(entry))}:
+        calendar = Calendar(latest_year([day.year for day in days.values()]))
+        date = parse_date(sql, column.stored, spelling.order, calendar)
+        faults += tuple(fault for fault in date.faults if not fault.invalid)
+        places.append(find_text(sql, date.day, [str(days.get(entry, "")) for entry in entries]))
     return first_of(sql, places), text, faults
 
 

@@ -8,7 +8,7 @@ from ....statistics.columns import Column
 from ...limits import NUMBER_CHARACTERS
 from ..statement import Statement
 from .base import SKIP, Fault, Mark, Parsed, surely
-from .signs import without_signs
+from .signs import Signs, without_signs
 from .text import captured, folded, missing, stored, whole, written
 
 INFINITY = "inf|infinity|∞"
@@ -65,7 +65,7 @@ def number_in(
     parsed = f"{plain} IS NOT NULL"
     faults = [signs.currency_fault(parsed)]
     if marks != mark:
-        faults += _ambiguous(sql, cell, quick, signs.numeral, where, mark)
+        faults += _ambiguous(sql, cell, quick, signs, where, mark)
     if among_words:
         faults = [fault for fault in faults if not fault.invalid]
     else:
@@ -108,15 +108,17 @@ def _plain(sql: Statement, numeral: str, mark: Mark) -> str:
 
 
 def _ambiguous(
-    sql: Statement, cell: str, quick: str, numeral: str, where: str, mark: Mark
+    sql: Statement, cell: str, quick: str, signs: Signs, where: str, mark: Mark
 ) -> tuple[Fault, ...]:
-    """1,234 always stops. 1.234 stops if the file or another row suggests decimal commas."""
+    """1,234 always stops. So does 1.234 if a currency, the file or another row suggests commas."""
     near = f"{quick} IS NOT NULL AND ({cell} LIKE '%,%' OR {cell} LIKE '%.___')"
-    marked = sql.let(f"CASE WHEN {near} THEN {cell} ELSE {numeral} END")
+    marked = sql.let(f"CASE WHEN {near} THEN {cell} ELSE {signs.numeral} END")
     commas = None
     if mark != "either":
         comma, point = sql.fits(marked, COMMA), sql.fits(marked, POINT)
         commas = surely(f"CASE WHEN {comma} THEN NOT {point} END")
+        three = sql.fits(signs.numeral, THREE_PLACES.format("."))
+        commas = f"({commas} OR {surely(f'{signs.priced} AND {three}')})"
     message = f"a number in {where} has a mark that may be decimal or separate thousands. {SETTLE}"
     return (
         Fault(surely(sql.fits(marked, THREE_PLACES.format(","))), message, False),

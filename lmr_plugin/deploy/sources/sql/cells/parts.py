@@ -16,6 +16,7 @@ from .dates import (
     PACKED,
     ZONE,
     Calendar,
+    latest_year,
     no_date,
     parse_date,
     three_parts,
@@ -55,7 +56,6 @@ def _in_calendar(parsed: Parsed, date: str, part: str) -> Parsed:
 
 
 def _latest_year(column: Column) -> int | None:
-    """The last year that is declared, if all lie within a hundred."""
     years: list[Decimal] = []
     if isinstance(column, Range | Bounds):
         years = [Decimal(column.low), Decimal(column.high)]
@@ -63,9 +63,7 @@ def _latest_year(column: Column) -> int | None:
         years = list(column.edges)
     elif isinstance(column, Values):
         years = [year for year in map(parse_number, column.keys) if year is not None]
-    if years and 100 < min(years) <= max(years) < min(min(years) + 100, Decimal(10_000)):
-        return int(max(years))
-    return None
+    return latest_year(years)
 
 
 def _hour(sql: Statement, name: str) -> Parsed:

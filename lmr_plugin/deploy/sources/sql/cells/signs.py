@@ -40,6 +40,10 @@ class Signs:
         return surely(f"{self.sign} = '%'")
 
     @property
+    def priced(self) -> str:
+        return surely(f"{self.sign} <> '%'")
+
+    @property
     def refused(self) -> str:
         """Whether the sign keeps the number from being read."""
         return self.foreign if self.column.percent else f"({self.foreign} OR {self.percent})"
@@ -54,7 +58,7 @@ class Signs:
             f"{where} has amounts in more than one currency. Convert them, keep one with `where`, "
             "or name one as the column's `currency`, which makes the rest unreadable."
         )
-        return Fault(surely(f"{parsed} AND {self.sign} <> '%'"), message, False, varying=self.sign)
+        return Fault(f"({parsed} AND {self.priced})", message, False, varying=self.sign)
 
     def percent_fault(self, parsed: str) -> Fault:
         message = (

@@ -69,6 +69,15 @@ KEYS = {
         {"1.0": "1", "01": "1", "2,50": "2.5", "na": "NA", "word": None, "1%": None},
     ),
     "quoted numbers": ("values: ['1.10', '7']", {"1.10": "1.10", "1.1": None, "007": None}),
+    "quoted codes": (
+        "values: [a], missing: ['250.10'], other: o, unanswered: u",
+        {"250.10": "u", "250.1": "o"},
+    ),
+    "listed dates": (
+        "values: [2026-03-31, never], other: o",
+        dict.fromkeys(["31.03.2026", "2026-03-31 00:00:00", "31-Mar-26"], "2026-03-31")
+        | {"x": "o"},
+    ),
     "full width": ("values: [north, Ｂ２]", {"ｎｏｒｔｈ": "north", "b2": "Ｂ２"}),
     "keys that differ in width": ("values: [a, ａ]", {"A": "a", "Ａ": "ａ"}),
     "dates": (

@@ -26,7 +26,13 @@ CASES = [
     ("north", REGION, ["North", "1"], ["south", "east", ""]),
     ("[south, elsewhere]", REGION, ["south", "east"], ["1", "n/a"]),
     ("{not: [north, Total, not stated]}", REGION, ["south", "east"], ["1", "total", ""]),
-    ("{not: [elsewhere, Total]}", REGION, ["north"], ["east", "total", ""]),
+    ("{not: [elsewhere, Total]}", REGION, ["north", "", "n/a"], ["east", "total"]),
+    ("[south, not stated]", REGION, ["south", "", None], ["north", "east"]),
+    ("u", "range: [0, 9], unanswered: u", ["NA"], ["1", "10"]),
+    ("{not: Total}", "range: [0, 9], unanswered: u", ["1", "NA"], ["Total"]),
+    ("{not: NA}", "range: [0, 9], unanswered: u", ["1"], ["NA", ""]),
+    ("{min: 0}", "range: [0, 9], unanswered: u", ["1"], [""]),
+    ("{not: [2026-03-25, unknown]}", None, ["2026-03-26", "x"], ["25.03.2026", "Unknown"]),
     ("{min: 60}", AGE, ["60", "90+", "120"], ["59", "999", ""]),
     ("['[0, 18)', 30, old]", AGE, ["17", "30", "90+"], ["18", "65", "999"]),
     ("{not: [Total, 5]}", "range: [0, 9]", ["4", "10"], ["Total", "5.0", ""]),
@@ -70,5 +76,7 @@ def test_conditions_on_typed_columns(engine, entry, stored, cells):
 
 
 def test_a_cell_that_cannot_be_compared_stops(engine):
-    with pytest.raises(DataError, match="column 'x' is not a number"):
+    with pytest.raises(DataError, match="column 'x' is not a number.*with `from`"):
         kept(engine, "{min: 1}", None, ["1", "90+"])
+    with pytest.raises(DataError, match="holds days, so `2026` matches none"):
+        kept(engine, "{not: 2026}", None, ["2026-03-25"], "DATE")

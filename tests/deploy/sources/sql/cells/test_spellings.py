@@ -43,6 +43,11 @@ def test_two_currencies_stop_even_if_rows_may_be_skipped(engine, cells):
     assert_silent_about(e.value, "1.57")
 
 
+def test_a_price_with_three_places_is_ambiguous(engine):
+    with pytest.raises(DataError, match="Set `decimal"):
+        amounts(engine, "", ["€1.200", "€300"])
+
+
 def test_naming_the_currency_makes_the_others_unreadable(engine):
     expected = {"€1": 1, "2": 2, "$3": None}
     assert amounts(engine, "currency: EUR", expected, on_invalid="skip") == expected
@@ -69,8 +74,10 @@ def test_a_percent_sign_alone_stops_and_asks(engine):
 
 def test_a_month_needs_no_day(engine):
     march = ["2026-03", "2026/3", "Mar 2026", "March, 2026", "03/2026", "2026M03", "202603"]
-    expected = dict.fromkeys([*march, "2026 mar", "3/2026", "03.2026", "2026-03-25"], "2026-03-01")
-    expected |= dict.fromkeys(["2026-13", "Mar-26", "2026", "2026-Q1", "2026.1", "46106"])
+    expected = dict.fromkeys(
+        [*march, "2026 mar", "Mar-26", "3/2026", "03.2026", "2026-03-25"], "2026-03-01"
+    )
+    expected |= dict.fromkeys(["2026-13", "Mar 26", "26-Mar", "2026", "2026-Q1", "2026.1", "46106"])
     assert keys(engine, f"{YEARS}, step: month", expected, on_invalid="skip") == expected
 
 
