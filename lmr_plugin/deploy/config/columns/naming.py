@@ -21,12 +21,12 @@ def named_values(
     """
     find = label_finder(column) if isinstance(column, Keyed) else lambda value: None
     recoded = {column.canonical(old): new for old, new in column.recode}
-    targets = {canonical(new) for _, new in column.recode}
+    targets = {column.canonical(new) for _, new in column.recode}
     values, labels = {}, {}
     for value in map(str.strip, given):
         position = _key_named(column, value, find(value), kept)
-        if canonical(value) in recoded.keys() - targets:
-            new = recoded[canonical(value)]
+        if column.canonical(value) in recoded.keys() - targets:
+            new = recoded[column.canonical(value)]
             raise ConfigError(f"`{value}` is recoded to `{new}` before it is tested. Name that")
         if position is not None:
             assert isinstance(column, Keyed)
@@ -66,7 +66,7 @@ def _is_missing(column: Column, value: str) -> bool:
     text = isinstance(column, Private) or (isinstance(column, Values) and not column.numeric)
     if type(column) is not Column and not (text and column.missing is not None):
         codes += MISSING
-    return canonical(value) in map(canonical, codes)
+    return column.canonical(value) in map(column.canonical, codes)
 
 
 def _never(

@@ -47,6 +47,8 @@ class Cell:
     """Whether the cell is missing."""
     excused: str = "FALSE"
     """Whether it is missing by a code that is listed under `missing`."""
+    listed: tuple[tuple[str, str], ...] = ()
+    """For a condition: each value that it lists, with SQL for whether the cell has it."""
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 
 from .....errors import DataError
@@ -18,18 +18,27 @@ from .dates import Calendar
 from .finding import compared_exactly, find_number, find_text
 from .numbers import double
 
+MOST_LISTED = 20  # each costs a count of its own
+Among = Callable[[Sequence[str]], str]
+"""Gives SQL for whether the cell has one of some values."""
+
 
 def meets(sql: Statement, condition: Condition, spelling: Spelling) -> Cell:
     """A cell whose value is true or false, never NULL."""
     column, answered = condition.column, _answered(condition)
-    cell, tests = (_as_text if condition.reads == "text" else _parsed)(sql, answered, spelling)
+    cell, among = (_as_text if condition.reads == "text" else _parsed)(sql, answered, spelling)
+    tests = _within_limits(cell, condition) if isinstance(cell, Parsed) else []
+    tests += [among(answered.among)] if answered.among is not None else []
+    tests += [f"NOT {among(answered.excluded)}"] if answered.excluded else []
     without = any_of([cell.blank, *(fault.found for fault in cell.faults if fault.invalid)])
     value = surely(" AND ".join([f"NOT {without}", *tests]))
     if condition.keeps_missing:
         assert isinstance(column, Keyed)
         value += f" OR {own_position(sql, column, spelling).blank}"
     faults = tuple(map(_undeclared, cell.faults)) if type(column) is Column else cell.faults
-    return Cell(sql.let(value), faults, cell.blank, cell.excused)
+    listed = ((v, among([v])) for v in answered.values if len(answered.values) <= MOST_LISTED)
+    found = tuple((v, test) for v, test in listed if test != any_of([]))
+    return Cell(sql.let(value), faults, cell.blank, cell.excused, found)
 
 
 def _answered(condition: Condition) -> Condition:
@@ -55,7 +64,7 @@ def _check_periods(sql: Statement, condition: Condition) -> None:
             raise DataError(f"Column {name!r} holds days, so `{value}` matches none. {USE_LIMITS}.")
 
 
-def _as_text(sql: Statement, condition: Condition, spelling: Spelling) -> tuple[Cell, list[str]]:
+def _as_text(sql: Statement, condition: Condition, spelling: Spelling) -> tuple[Cell, Among]:
     """The values that are not keys of the column are looked for as if they were."""
     column, labels = condition.column, dict(condition.labels)
     own = column if isinstance(column, Values) else Values(column.name, (), False)
@@ -73,11 +82,10 @@ def _as_text(sql: Statement, condition: Condition, spelling: Spelling) -> tuple[
     def among(values: Sequence[str]) -> str:
         return _in_runs(place, [i for value in values for i in places[value]])
 
-    tests = [among(condition.among)] if condition.among is not None else []
-    return cell, tests + ([f"NOT {among(condition.excluded)}"] if condition.excluded else [])
+    return cell, among
 
 
-def _parsed(sql: Statement, condition: Condition, spelling: Spelling) -> tuple[Cell, list[str]]:
+def _parsed(sql: Statement, condition: Condition, spelling: Spelling) -> tuple[Cell, Among]:
     """A word that `not` or the column's keys foresee meets no limit, and is no fault either."""
     column, labels = condition.column, dict(condition.labels)
     parse = date_of if condition.reads == "date" else parse_number
@@ -100,10 +108,7 @@ def _parsed(sql: Statement, condition: Condition, spelling: Spelling) -> tuple[C
             tests.append(f"{place} IS NOT NULL")
         return any_of(tests)
 
-    limits = ((">=", condition.least), ("<=", condition.most), ("<", condition.below))
-    tests = [_compared(cell, sign, limit) for sign, limit in limits if limit is not None]
-    tests += [among(condition.among)] if condition.among is not None else []
-    return cell, tests + ([f"NOT {among(condition.excluded)}"] if condition.excluded else [])
+    return cell, among
 
 
 def _value(sql: Statement, column: Column, condition: Condition, spelling: Spelling) -> Parsed:
@@ -114,6 +119,11 @@ def _value(sql: Statement, column: Column, condition: Condition, spelling: Spell
     if isinstance(column, Values) and not column.part and (column.other or not column.numeric):
         return dataclasses.replace(cell, faults=tuple(f for f in cell.faults if not f.invalid))
     return cell
+
+
+def _within_limits(cell: Parsed, condition: Condition) -> list[str]:
+    limits = ((">=", condition.least), ("<=", condition.most), ("<", condition.below))
+    return [_compared(cell, sign, limit) for sign, limit in limits if limit is not None]
 
 
 def _compared(cell: Parsed, sign: str, limit: Limit) -> str:
