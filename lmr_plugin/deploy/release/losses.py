@@ -20,6 +20,7 @@ from ..statistics.query import Aggregate, Query
 from ..statistics.statistic import Statistic
 from ..statistics.survey import NOTABLE, Survey
 from . import remedies
+from .doubts import doubts
 
 EMPTY = "If an empty table is right, set `max_lost: 1` to publish it as noise around 0."
 
@@ -82,7 +83,8 @@ def _review(source: Source, reader: Reader, statistic: Statistic) -> Review:
             return Review(statistic, survey, Answered(answer), fault=str(error))
         if limit is None:
             return Review(statistic, survey, Answered(answer), fault=f"{error} {EMPTY}")
-    warnings, excess = remedies.distortions(statistic, survey), None
+    warnings = [*doubts(statistic, survey, answer), *remedies.distortions(statistic, survey)]
+    excess = None
     if limit is not None and survey.lost_share > Fraction(limit):
         lost = remedies.lost(statistic, survey, f", and its `max_lost` is {limit:f}")
         way_out = EMPTY if survey.lost_share == 1 else "To accept the loss, raise `max_lost`."

@@ -38,13 +38,8 @@ def lost(statistic: Statistic, survey: Survey, limit: str = "") -> str:
 
 
 def distortions(statistic: Statistic, survey: Survey) -> list[str]:
-    """Warnings of all but lost rows."""
+    """Warnings of rows that are clamped or bounded away."""
     name, query, warnings = statistic.name, statistic.query, []
-    if survey.rows and survey.meant == survey.undecided:
-        warnings.append(
-            f"{name} leaves out every row, so its table will be noise around 0.\n  If you expected "
-            "rows, check the spelling of the values in its `where`, and its columns' `missing`."
-        )
     if survey.clamped > NOTABLE * survey.meant:
         heading = f"{name} clamps {part_of(survey.clamped, survey.meant)}."
         warnings.append("\n  ".join([heading, *_by_column(query, survey, clamps=True)]))

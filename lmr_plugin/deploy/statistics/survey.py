@@ -16,6 +16,17 @@ Cause = Literal[
 
 
 @dataclass(frozen=True)
+class Filtering:
+    """How one condition of `where` may have done other than was meant."""
+
+    column: str
+    blank: int
+    """The rows that are left out only because this cell is missing."""
+    absent: tuple[str, ...]
+    """The values that it lists and no row has."""
+
+
+@dataclass(frozen=True)
 class Loss:
     """The rows that one column loses or clamps in one way. With no column, whole rows."""
 
@@ -46,6 +57,8 @@ class Survey:
     """Those of the `invalid` rows that `where` could neither keep nor leave out."""
     losses: tuple[Loss, ...] | None = field(default=None, compare=False)
     """The columns at fault, if the source can tell. A row may count under several."""
+    filtering: tuple[Filtering, ...] = field(default=(), compare=False)
+    """One for each condition, in their order, if the source can tell."""
 
     @property
     def meant(self) -> int:

@@ -123,6 +123,40 @@ def test_rows_over_a_bound_are_warned_of_but_not_those_of_people_who_count_once(
     assert "people bounds away" not in said
 
 
+def test_a_value_of_where_that_no_row_has_is_named(shop):
+    shop.set_statistics(
+        listed=count(where={"region": ["north", "suoth"]}),
+        barred=count(where={"cost": {"not": [1, 7]}}),
+        right=count(where={"region": ["North", "south"], "cost": {"not": 2}}),
+    )
+    shop.write_data(["region", "cost"], [("north", 1), ("south", 2), ("north", 3)])
+    said = shop.run("check")
+    assert "listed lists 'suoth' in its `where`, which no row has in column 'region'" in said
+    assert "barred lists '7' in" in said
+    assert "Warning: right" not in said
+
+
+def test_missing_cells_that_fail_not_are_warned_of_and_both_remedies_work(shop):
+    shop.set_statistics(rows=count(by=[], where={"region": {"not": "Total"}}))
+    shop.write_data(["region", "cost"], [("north", 1), ("", 1), ("", 1), ("Total", 3)])
+    assert "leaves out 2 of 3 rows (66.7%) only because column 'region'" in shop.run("check")
+    shop.config["columns"]["region"] = {"values": ["north"], "missing": [""]}
+    assert "Warning" not in shop.run("check")
+    shop.config["columns"]["region"] = {"values": ["north", "none"], "recode": {"": "none"}}
+    assert "Warning" not in shop.run("apply")
+    assert shop.values("public", "rows") == [3]
+
+
+def test_other_is_doubted_only_beside_a_key_that_has_no_rows(shop):
+    shop.config["columns"]["region"]["other"] = "elsewhere"
+    regions(shop, south=1, **{"North.": 9})
+    assert "9 of 10 rows (90%) under `other` in column 'region', and none under 'north'" in (
+        shop.run("check")
+    )
+    regions(shop, south=1, north=1, east=8)
+    assert "Warning" not in shop.run("check")
+
+
 def test_the_share_lost_weighs_undecided_rows_against_all():
     survey = Survey(100, 10, 0, 5, 0, 0, 15, 0, left_out=70, undecided=10)
     assert survey.lost_share == Fraction(1, 10) + Fraction(9, 10) * Fraction(5, 20)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from enum import IntEnum
 
@@ -36,6 +36,8 @@ class Reading:
     value: str
     state: str
     faults: tuple[Fault, ...]
+    listed: tuple[tuple[str, str], ...]
+    """For a condition: values that it lists, with SQL for whether the cell has each."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ def read_need(sql: Statement, need: Need, spelling: Spelling) -> Reading:
         value = f"CASE WHEN {invalid} THEN NULL ELSE {value} END"
         states = {State.INVALID: invalid} | states
     cases = " ".join(f"WHEN {test} THEN {state:d}" for state, test in states.items())
-    return Reading(value, f"CASE {cases} ELSE {State.FINE:d} END", cell.faults)
+    return Reading(value, f"CASE {cases} ELSE {State.FINE:d} END", cell.faults, cell.listed)
 
 
 def _cell(sql: Statement, need: Need, spelling: Spelling) -> tuple[Cell, dict[State, str]]:
@@ -73,7 +75,9 @@ def _cell(sql: Statement, need: Need, spelling: Spelling) -> tuple[Cell, dict[St
     if need.role == "where":
         cell = meets(sql, need.of, spelling)
         met = sql.let(cell.value)
-        return Cell(f"CASE WHEN {met} THEN TRUE END", cell.faults), {State.UNMATCHED: f"NOT {met}"}
+        blank = f"NOT {met} AND ({cell.blank}) AND NOT ({cell.excused})"
+        states = {State.BLANK: blank, State.UNMATCHED: f"NOT {met}"}
+        return replace(cell, value=f"CASE WHEN {met} THEN TRUE END"), states
     cell = (has_value if need.role == "having" else read)(sql, need.of, spelling)
     value = sql.let(cell.value)
     states = {State.EXCUSED: f"{value} IS NULL AND ({cell.excused})"}

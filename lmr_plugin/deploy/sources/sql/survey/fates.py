@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ....statistics.query import Query
-from ....statistics.survey import Cause, Loss, Survey
+from ....statistics.survey import Cause, Filtering, Loss, Survey
 from ..needs import Need, needs_of
 from ..rows import State
 from .marks import Mask, Tally
@@ -16,13 +16,14 @@ _CAUSES: dict[State, Cause] = {
     State.BELOW: "below",
     State.ABOVE: "above",
 }
+FAILING = State.BLANK, State.UNMATCHED
 _BLANKS: dict[str, Cause] = {"person": "no_person", "key": "no_key"}
 
 
 def ruled_out(query: Query, tally: Tally) -> Mask:
     """The rows that fail a condition of `where`. Nothing else in them matters."""
     conditions = [need for need in needs_of(query) if need.role == "where"]
-    return _in_state(tally, conditions, State.UNMATCHED) & ~tally.broken
+    return _in_state(tally, conditions, *FAILING) & ~tally.broken
 
 
 def survey_of(query: Query, tally: Tally, kept: int, clamped_totals: int) -> Survey:
@@ -36,7 +37,7 @@ def survey_of(query: Query, tally: Tally, kept: int, clamped_totals: int) -> Sur
     rest, lost = ~out & ~invalid, []
     for roles in ("person",), ("key",), ("amount", "addend"):
         some = [need for need in needs if need.role in roles]
-        lacking = rest & _in_state(tally, some, State.BLANK, State.UNMATCHED)
+        lacking = rest & _in_state(tally, some, *FAILING)
         rest = rest & ~lacking
         lost.append(tally.rows(lacking))
     no_person, unmatched, no_value = lost
@@ -58,7 +59,14 @@ def survey_of(query: Query, tally: Tally, kept: int, clamped_totals: int) -> Sur
         left_out=tally.rows(out),
         undecided=tally.rows(undecided) if conditions else 0,
         losses=tuple(loss for loss in dict.fromkeys(losses) if loss.rows),
+        filtering=tuple(_filtering(need, conditions, tally) for need in conditions),
     )
+
+
+def _filtering(need: Need, conditions: list[Need], tally: Tally) -> Filtering:
+    otherwise = _in_state(tally, [other for other in conditions if other != need], *FAILING)
+    blank = (tally.state(need) == State.BLANK) & ~otherwise & ~tally.broken
+    return Filtering(need.name, tally.rows(blank), tally.absent(need))
 
 
 def _losses(need: Need, tally: Tally, meant: Mask, taking_part: Mask) -> list[Loss]:

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ....statistics.columns import Private
 from ....statistics.query import Query
 from ....statistics.survey import NOTABLE, Survey, part_of
 from ..cells import SKIP, Fault
 from ..needs import Need, needs_of
-from ..rows import State
 from ..statement import Table
-from .fates import ruled_out
+from .fates import FAILING, ruled_out
 from .marks import Mask, Tally
 
 
@@ -59,7 +60,7 @@ def _undecided_without(need: Need, query: Query, tally: Tally) -> Mask:
         if other.role == "where" and other != need:
             doubts = [f.found for f in tally.faults(other) if not (f.invalid or f.varying)]
             sure = ~tally.any([tally.holds(doubt) for doubt in doubts])
-            out.append(sure & (tally.state(other) == State.UNMATCHED))
+            out.append(sure & np.isin(tally.state(other), FAILING))
     return ~tally.any([tally.broken, *out])
 
 

@@ -31,6 +31,7 @@ class Marks:
         self.readings = readings
         faults = [fault for reading in readings.values() for fault in reading.faults]
         tests = ["broken", *(t for f in faults for t in (f.found, f.along_with) if t)]
+        tests += [test for reading in readings.values() for _, test in reading.listed]
         marks = [*(reading.state for reading in readings.values()), *map(flag, tests)]
         self.places = {
             mark: divmod(i, MARKS_IN_A_WORD) for i, mark in enumerate(dict.fromkeys(marks))
@@ -69,6 +70,11 @@ class Tally:
 
     def faults(self, need: Need) -> tuple[Fault, ...]:
         return self._marks.readings[need].faults
+
+    def absent(self, need: Need) -> tuple[str, ...]:
+        """The values that a condition lists and no row has."""
+        listed = self._marks.readings[need].listed
+        return tuple(value for value, test in listed if not self.holds(test).any())
 
     def holds(self, test: str) -> Mask:
         return self._mark(flag(test)) > 0
