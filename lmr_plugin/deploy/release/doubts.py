@@ -33,7 +33,7 @@ def _about_where(query: Query, survey: Survey) -> Iterator[str]:
                 f"lists {_some(found.absent)} in its `where`, which no row has in column "
                 f"{found.column!r}.\n  Check the spelling, and that it is the column you mean."
             )
-        # Nobody expects a missing cell to equal a value or pass a limit, but `not` is another matter.
+        # A missing cell plainly equals no value and passes no limit. Under `not`, it may surprise.
         tests = condition.among, condition.least, condition.most, condition.below
         only_excludes = condition.excluded and all(test is None for test in tests)
         if only_excludes and found.blank > NOTABLE * (rows := survey.meant + found.blank):

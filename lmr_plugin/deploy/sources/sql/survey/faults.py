@@ -73,7 +73,10 @@ def _holds(fault: Fault, tally: Tally, among: Mask) -> bool:
 def _stop(fault: Fault, place: int, survey: Survey, table: Table) -> Stop:
     where = table.locate(place) if table.locate else table.title
     message = fault.message.replace(SKIP, _about_skipping(survey, fault))
-    return Stop(f"{where}: {message}{table.advise(place) if table.advise else ''}", fault.invalid)
+    # The advice is about labels and footers, which are few, and unreadable.
+    odd = SKIP in fault.message and survey.invalid <= max(2, survey.meant / 2)
+    advice = table.advise(place) if table.advise and odd else ""
+    return Stop(f"{where}: {message}{advice}", fault.invalid)
 
 
 def _about_skipping(survey: Survey, fault: Fault) -> str:
