@@ -125,13 +125,14 @@ def test_rows_over_a_bound_are_warned_of_but_not_those_of_people_who_count_once(
 
 def test_a_value_of_where_that_no_row_has_is_named(shop):
     shop.set_statistics(
-        listed=count(where={"region": ["north", "suoth"]}),
+        listed=count(by=[], where={"place": ["north", "suoth"]}),
         barred=count(where={"cost": {"not": [1, 7]}}),
         right=count(where={"region": ["North", "south"], "cost": {"not": 2}}),
     )
-    shop.write_data(["region", "cost"], [("north", 1), ("south", 2), ("north", 3)])
+    places = "north", "south", "north"
+    shop.write_data(["region", "place", "cost"], [(r, r, i) for i, r in enumerate(places, 1)])
     said = shop.run("check")
-    assert "listed lists 'suoth' in its `where`, which no row has in column 'region'" in said
+    assert "listed lists 'suoth' in its `where`, which no row has in column 'place'" in said
     assert "barred lists '7' in" in said
     assert "Warning: right" not in said
 
