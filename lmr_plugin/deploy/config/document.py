@@ -142,5 +142,6 @@ class Document:
                 lines = f"lines {self._lines[inner]} and {line}"
                 self._faults.append((line, f"`{key.value}` is named twice, on {lines}. Keep one"))
             self._lines.setdefault(inner, line)
-            mapping.setdefault(key.value, self._node(next(events), events, inner))
+            name = Quoted(key.value) if key.style else key.value
+            mapping.setdefault(name, self._node(next(events), events, inner))
         return mapping

@@ -100,7 +100,8 @@ def _condition(condition: dict[str, Any]) -> str:
         f"{words} {condition[limit]}" for limit, words in limits.items() if limit in condition
     ]
     tests += [f"not {_listed(condition['not'], 'or')}"] if "not" in condition else []
-    return f"{condition['column']} is {' and '.join(tests) or 'not missing'}"
+    words = " and ".join(tests) or "not missing"
+    return f"{condition['column']} is {words}{', or is missing' * ('keeps_missing' in condition)}"
 
 
 def _readings(column: dict[str, Any]) -> Iterator[str]:
