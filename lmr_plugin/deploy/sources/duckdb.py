@@ -144,7 +144,7 @@ class FileSource(SqlSource):
         with staging(run, scratch, wanted.names, guess=not self.encoding) as staged:
             separators = {self._stage(staged, path, file, form) for path, file in files}
         word = "row" if form in PRODUCTS else "line"
-        table = staged.table(self.path, word, advise=form in SHEETS)
+        table = staged.table(self.path, wanted.ids, word, advise=form in SHEETS)
         return table, "either" if ";" in separators else "usually ."
 
     def _stage(self, staged: Staging, path: Path, wanted: Wanted, form: Format) -> str | None:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import csv
 import io
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -95,11 +95,15 @@ class Staging:
         self._text.truncate()
         self._plain, self._rows = None, 0
 
-    def table(self, title: str, word: str, *, advise: bool) -> Table:
+    def table(self, title: str, ids: Collection[str], word: str, *, advise: bool) -> Table:
         """Messages count in the `word` line or row, and may `advise` on labels and footers."""
-        columns: dict[str, tuple[str, Kind]] = {
-            name: (f"t{i}", "text") for i, name in enumerate(self._names)
-        }
+        columns: dict[str, tuple[str, Kind]] = {}
+        values = ["rowid AS place", "unreadable"]
+        for i, name in enumerate(self._names):
+            numbered = name in ids and self._are_integers(f"t{i}")
+            columns[name] = f"t{i}", "integer" if numbered else "text"
+            values.append(f"CAST(t{i} AS {'BIGINT' if numbered else 'TEXT'}) AS t{i}")
+        self._run(f"CREATE OR REPLACE VIEW staged_rows AS SELECT {', '.join(values)} FROM staged")
 
         @cache
         def find(place: int) -> tuple[str, Edges, int]:
@@ -110,13 +114,23 @@ class Staging:
             return *self._files[line // LINES_IN_FILE], line % LINES_IN_FILE
 
         return Table(
-            "staged",
+            "staged_rows",
             columns,
             title,
-            "rowid",
+            "place",
             locate=lambda place: f"{find(place)[0]}, {word} {find(place)[2]}",
             broken=("unreadable", self._broken.reason) if self._broken else None,
             advise=(lambda place: find(place)[1].advice(find(place)[2])) if advise else None,
+        )
+
+    def _are_integers(self, column: str) -> bool:
+        """Whether every cell is an integer in its one plain spelling, or empty.
+
+        As ids, such texts and their integers tell the same people apart, and integers sort faster.
+        """
+        spelled = f"CAST(TRY_CAST({column} AS BIGINT) AS TEXT)"
+        return not self._run(
+            f"SELECT 1 FROM staged WHERE {spelled} IS DISTINCT FROM {column} LIMIT 1"
         )
 
     def _add_plain(self, block: Plain) -> None:

@@ -54,6 +54,11 @@ class Wanted:
             columns=list(dict.fromkeys(columns)),
         )
 
+    @property
+    def ids(self) -> list[str]:
+        """The names that only tell people apart."""
+        return [name for name in self.names if not self.readings(name)]
+
     def readings(self, name: str) -> list[Column]:
         return [column for column in self.columns if fold(column.stored) == fold(name)]
 

@@ -13,7 +13,7 @@ from lmr_plugin.deploy.sources.files import decoding, staging
 from lmr_plugin.deploy.sources.files.delimited import plain, reading
 from lmr_plugin.deploy.sources.files.engine import connect
 from lmr_plugin.deploy.sources.files.wanted import Wanted
-from lmr_plugin.deploy.statistics.query import Query
+from lmr_plugin.deploy.statistics.query import Query, Unit
 from lmr_plugin.errors import DataError
 
 USUAL = ["a", "b c", "1.5", "", "é", "NULL", "#", "\\", "'", "x ", "\\N", "\t1", "Ж"]
@@ -88,7 +88,7 @@ def load(tmp_path):
                     staged.add(reading.read_delimited(blocks, wanted, separator, quoted)[1], wanted)
             except DataError as error:
                 return str(error)
-            table = staged.table("a.csv", "line", advise=True)
+            table = staged.table("a.csv", (), "line", advise=True)
             stored = run("SELECT rowid, * EXCLUDE line FROM staged ORDER BY rowid")
             some = [table.locate(place) for place, *_ in stored[::-11]]
             return [row[1:] for row in stored], table.broken, some
@@ -159,3 +159,11 @@ def test_a_fault_deep_in_a_large_file_is_found_on_its_line(tmp_path, monkeypatch
         with pytest.raises(DataError, match="line 280005: "):
             reader.aggregate(query)
         assert (reader.survey(query).rows, reader.survey(query).invalid) == (300_000, 1)
+
+
+@pytest.mark.parametrize("unit", [Unit("id", 1), Unit(("id", "line"), 1)])
+@pytest.mark.parametrize(("odd", "more"), [("8", 1), ("x", 1), ("007", 0), ("7.0", 0), ("NA", 0)])
+def test_ids_are_the_same_people_whether_or_not_all_are_plain_integers(read, unit, odd, more):
+    ids = ["7", "7", "-7", "0", "", str(2**63 - 1), str(2**63 - 2), odd]
+    content = "id,line\n" + "".join(f"{person},1\n" for person in ids)
+    assert read(content, Query("people", unit=unit)) == {(): 5 + more}
