@@ -70,8 +70,8 @@ KEYS = {
     ),
     "quoted numbers": ("values: ['1.10', '7']", {"1.10": "1.10", "1.1": None, "007": None}),
     "quoted codes": (
-        "values: [a], missing: ['250.10'], other: o, unanswered: u",
-        {"250.10": "u", "250.1": "o"},
+        "values: [a], missing: ['250.10'], recode: {'1.10': a}, other: o, unanswered: u",
+        {"250.10": "u", "250.1": "o", "1.10": "a", "1.1": "o"},
     ),
     "listed dates": (
         "values: [2026-03-31, never], other: o",
