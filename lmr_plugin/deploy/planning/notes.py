@@ -96,6 +96,17 @@ def _statistic_added(plan: Plan) -> Iterator[str]:
         )
 
 
+def _bounds_narrow(plan: Plan) -> Iterator[str]:
+    for statistic in plan.to_draw.values():
+        for bounds in filter(None, (statistic.query.of, statistic.query.weight)):
+            if bounds.fixed_high - bounds.fixed_low < 10**6:
+                yield (
+                    f"The bounds of {bounds.name} are narrow for their size. Values are rounded to "
+                    "13 digits of the larger bound, and intervals do not allow for that. Subtract "
+                    "an offset in the data, or widen the bounds."
+                )
+
+
 def _statistic_withdrawn(plan: Plan) -> Iterator[str]:
     if any(item.action == "withdrawn" for item in plan.items):
         yield (
@@ -167,6 +178,7 @@ _CHANGES = (
     _ceiling_has_less_delta,
     _statistic_renamed,
     _statistic_added,
+    _bounds_narrow,
     _statistic_withdrawn,
     _tier_let_in,
     _tiers_tied,
