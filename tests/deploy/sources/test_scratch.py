@@ -18,8 +18,8 @@ from lmr_plugin.deploy.statistics.query import Query, Unit
 SIGNALLED_WHILE_READING = """
 import os, sys, time
 from lmr_plugin.deploy.cli.main import main
-from lmr_plugin.deploy.sources.files.staging import Staging
-Staging.flush = lambda *_: (os.kill(os.getpid(), int(sys.argv[1])), time.sleep(60))
+from lmr_plugin.deploy.sources.files.batches import Batches
+Batches.flush = lambda *_: (os.kill(os.getpid(), int(sys.argv[1])), time.sleep(60))
 main(["apply", sys.argv[2], "--yes"])
 """
 INTERRUPTED_WHILE_QUERYING = """
@@ -62,7 +62,7 @@ def test_a_working_copy_goes_on_a_signal_or_at_the_next_run(tmp_path, temporary,
     site = Site(tmp_path)
     command = [sys.executable, "-c", SIGNALLED_WHILE_READING, str(int(number)), site.save()]
     assert b"Traceback" not in subprocess.run(command, capture_output=True).stderr
-    assert len(list(temporary.glob("*/batch.csv"))) == left
+    assert len(list(temporary.glob("*/batch-1.csv"))) == left
     with scratch_folder():  # as the next run does
         pass
     assert not any(temporary.iterdir())

@@ -6,32 +6,24 @@ table leads back to its file and line.
 
 from __future__ import annotations
 
-import csv
-import io
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import cache
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from functools import cache, partial
 from pathlib import Path
-from typing import BinaryIO
 
 from ....errors import DataError
-from ..limits import LINE_CHARACTERS
 from ..sql.reader import Run
 from ..sql.statement import Kind, Table
 from ..text import fold
+from .batches import Batches, read_csv
 from .decoding import is_valid, western
 from .delimited.plain import Plain
-from .engine import LINES_IN_FILE, path_literal, text_literal
+from .engine import LINES_IN_FILE, text_literal
 from .layout import Broken, Edges, Record
 from .wanted import Wanted
 
-BATCH_BYTES = 64 * 2**20
 NOT_TEXT = Broken("a cell is not valid text in the stated `encoding`.")
-STRICTLY = (
-    "auto_detect = false, header = false, strict_mode = true, hive_partitioning = false, "
-    f"compression = 'none', new_line = '\\n', max_line_size = {8 * LINE_CHARACTERS}, "
-    f"buffer_size = {16 * LINE_CHARACTERS}"
-)
 
 
 @contextmanager
@@ -40,28 +32,18 @@ def staging(run: Run, scratch: Path, names: Sequence[str], *, guess: bool) -> It
     cells = "".join(f", t{i} TEXT" for i in range(len(names)))
     run(f"CREATE TABLE staged (line BIGINT, unreadable BOOLEAN{cells})")
     run("SET preserve_insertion_order = true")
-    path = scratch / "batch.csv"
-    path.touch(0o600)
-    with path.open("wb") as batch:
-        staged = Staging(run, batch, names, guess)
-        yield staged
-        staged.flush()
-    path.unlink()
+    with ThreadPoolExecutor(1) as loader, closing(Batches(run, scratch, loader)) as batches:
+        yield Staging(run, batches, names, guess)
+        batches.flush()
+        batches.wait()
     run("SET preserve_insertion_order = false")
 
 
 class Staging:
-    """Rows wait in a batch: a CSV file either of our records, or of plain blocks as they came.
+    """The table `staged`. The rows of a batch of plain blocks all get the `line` of its first."""
 
-    The rows of a plain batch all get the `line` of its first.
-    """
-
-    def __init__(self, run: Run, batch: BinaryIO, names: Sequence[str], guess: bool) -> None:
-        self._run, self._batch, self._names, self._guess = run, batch, names, guess
-        self._text = io.TextIOWrapper(batch, "utf-8", newline="")
-        self._write = csv.writer(self._text, lineterminator="\n", quoting=csv.QUOTE_ALL).writerow
-        self._plain: Plain | None = None
-        self._rows = 0
+    def __init__(self, run: Run, batches: Batches, names: Sequence[str], guess: bool) -> None:
+        self._run, self._batches, self._names, self._guess = run, batches, names, guess
         self._files: list[tuple[str, Edges]] = []
         self._broken: Broken | None = None
 
@@ -72,28 +54,11 @@ class Staging:
         for row in rows:
             if isinstance(row, Plain):
                 edges.see(row.line, row.rows)
-                self._add_plain(row)
+                self._batches.add_block(row.data, row.rows, partial(_select, row, start))
             else:
                 edges.see(row[0])
-                if self._plain:
-                    self.flush()
                 self._add_record(start, *row, wanted)
-        if self._plain:
-            self.flush()
-
-    def flush(self) -> None:
-        self._text.flush()
-        if self._rows:
-            path = path_literal(Path(self._batch.name))
-            select = self._select_plain(path, self._plain) if self._plain else self._select(path)
-            ((loaded,),) = self._run(f"INSERT INTO staged {select}")
-            if loaded != self._rows:
-                raise DataError(
-                    f"DuckDB found {loaded:,} of {self._rows:,} rows in a working copy."
-                )
-        self._text.seek(0)
-        self._text.truncate()
-        self._plain, self._rows = None, 0
+        self._batches.end_blocks()
 
     def table(self, title: str, ids: Collection[str], word: str, *, advise: bool) -> Table:
         """Messages count in the `word` line or row, and may `advise` on labels and footers."""
@@ -133,13 +98,6 @@ class Staging:
             f"SELECT 1 FROM staged WHERE {spelled} IS DISTINCT FROM {column} LIMIT 1"
         )
 
-    def _add_plain(self, block: Plain) -> None:
-        if not self._plain or self._batch.tell() > BATCH_BYTES:
-            self.flush()
-            self._plain = block
-        self._batch.write(block.data)
-        self._rows += block.rows
-
     def _add_record(
         self, start: int, line: int, cells: Sequence[str] | Broken, wanted: Wanted
     ) -> None:
@@ -147,33 +105,23 @@ class Staging:
             cells = _guessed(cells, line, wanted) if self._guess else NOT_TEXT
         if isinstance(cells, Broken):
             self._broken = self._broken or cells  # only the first is ever reported
-            self._write((start + line, 1, *[""] * len(self._names)))
+            self._batches.add_record((start + line, 1, *[""] * len(self._names)))
         else:
-            self._write((start + line, 0, *cells))
-        self._rows += 1
-
-    def _select(self, path: str) -> str:
-        # A cell may hold line breaks, which could mislead a reader that starts in mid-file.
-        form = "delim = ',', quote = '\"', escape = '\"', parallel = false"
-        return f"FROM {_read_csv(path, len(self._names) + 2, form)}"
-
-    def _select_plain(self, path: str, first: Plain) -> str:
-        header, quote = first.grammar.header, '"' * first.grammar.quoted
-        form = f"delim = '{first.grammar.separator}', quote = '{quote}', escape = '{quote}'"
-        cells = [
-            f"c{header.places[name]}"
-            if name in header.places
-            else f"NULLIF({text_literal(header.wanted.folders[name])}, '')"
-            for name in self._names
-        ]
-        line = (len(self._files) - 1) * LINES_IN_FILE + first.line
-        rows = _read_csv(path, header.width, form)
-        return f"SELECT {', '.join([str(line), 'FALSE', *cells])} FROM {rows}"
+            self._batches.add_record((start + line, 0, *cells))
 
 
-def _read_csv(path: str, width: int, form: str) -> str:
-    columns = ", ".join(f"c{i}: 'TEXT'" for i in range(width))
-    return f"read_csv({path}, {STRICTLY}, {form}, columns = {{{columns}}})"
+def _select(first: Plain, start: int, path: Path) -> str:
+    """SQL for the rows of the batch that begins with the block `first`."""
+    header, quote = first.grammar.header, '"' * first.grammar.quoted
+    form = f"delim = '{first.grammar.separator}', quote = '{quote}', escape = '{quote}'"
+    cells = [
+        f"c{header.places[name]}"
+        if name in header.places
+        else f"NULLIF({text_literal(header.wanted.folders[name])}, '')"
+        for name in header.wanted.names
+    ]
+    values = ", ".join([str(start + first.line), "FALSE", *cells])
+    return f"SELECT {values} FROM {read_csv(path, header.width, form)}"
 
 
 def _guessed(cells: Sequence[str], line: int, wanted: Wanted) -> list[str]:

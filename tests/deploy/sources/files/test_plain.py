@@ -9,7 +9,7 @@ import pytest
 from support.sources import COST
 
 from lmr_plugin.deploy.sources.duckdb import FileSource
-from lmr_plugin.deploy.sources.files import decoding, staging
+from lmr_plugin.deploy.sources.files import batches, decoding, staging
 from lmr_plugin.deploy.sources.files.delimited import plain, reading
 from lmr_plugin.deploy.sources.files.engine import connect
 from lmr_plugin.deploy.sources.files.wanted import Wanted
@@ -100,11 +100,16 @@ def load(tmp_path):
 def small_blocks(monkeypatch):
     """Blocks of a few lines. Returns those that were found plain."""
     found = []
+
+    def found_plain(block):
+        found.extend([block] if block else [])
+        return block
+
     monkeypatch.setattr(decoding, "BLOCK_CHARACTERS", 30)
     monkeypatch.setattr(reading, "HEADER_LINES", 1)
-    monkeypatch.setattr(staging, "BATCH_BYTES", 100)
-    add = staging.Staging._add_plain
-    monkeypatch.setattr(staging.Staging, "_add_plain", lambda s, b: (found.append(b), add(s, b)))
+    monkeypatch.setattr(batches, "BATCH_BYTES", 100)
+    monkeypatch.setattr(batches, "BATCH_RECORDS", 20)
+    monkeypatch.setattr(reading, "as_plain", lambda *given: found_plain(plain.as_plain(*given)))
     return found
 
 
@@ -150,7 +155,7 @@ def test_every_blank_character_is_known():
 
 
 def test_a_fault_deep_in_a_large_file_is_found_on_its_line(tmp_path, monkeypatch):
-    monkeypatch.setattr(staging, "STRICTLY", staging.STRICTLY.replace("000000", "0000"))
+    monkeypatch.setattr(batches, "STRICTLY", batches.STRICTLY.replace("000000", "0000"))
     rows = ['"a,",1\n'] * 300_000  # many of DuckDB's buffers and row groups, read in parallel
     rows[70_000], rows[280_000] = '"a\nb",1\n\n', "a,x\n"
     (tmp_path / "a.csv").write_text("".join(["Title\nk,cost\n", *rows]))
