@@ -7,6 +7,7 @@ import pytest
 from lmr_plugin.noise import randomness
 
 os.environ["RUST_BACKTRACE"] = "0"  # or each of OpenDP's errors takes a sixth of a second
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each process compiles the package again
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -82,7 +82,7 @@ def test_examples_run(page, tmp_path):
         elif title == "output":
             assert_shown(text, printed)
         elif title:
-            (tmp_path / title).parent.mkdir(exist_ok=True)
+            (tmp_path / title).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / title).write_text(text, encoding="utf-8")
         elif language == "python":
             printed, program = None, program + text

@@ -223,6 +223,6 @@ def test_an_id_of_several_columns_is_one_unit_in_any_order(site):
 
 def test_bounds_too_narrow_for_their_digits_get_a_note(site):
     site.statistics["mean"] = count(measure="mean", of="cost")
-    assert "narrow" not in site.run("plan")
+    assert "are narrow" not in site.run("plan")
     site.config["columns"]["cost"]["bounds"] = [1_700_000_000_000, 1_700_000_000_010]
     assert "bounds of cost are narrow for their size" in site.run("plan")
