@@ -111,8 +111,9 @@ class SparkSource(SqlSource):
 
     def _start(self, sessions: Any, stack: ExitStack) -> Any:
         """A session of our own, on the caller's Spark if one is running."""
-        running = sessions.getActiveSession()
-        if running is None:
+        try:
+            running = sessions.active()  # this thread's session or, failing that, the program's
+        except driver("pyspark.errors", "spark").PySparkRuntimeError:
             scratch = stack.enter_context(scratch_folder())
             builder = sessions.builder.appName("lmr-plugin").config("spark.log.level", "OFF")
             builder.config("spark.ui.enabled", "false").config(

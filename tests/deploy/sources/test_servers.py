@@ -208,3 +208,11 @@ def test_spark_reads_orc_and_of_the_folders_in_a_folder_only_partitions(tmp_path
     rows.write.orc(str(tmp_path / "out" / "old"))
     assert ask(SparkSource(path="out", format="orc"), tmp_path, BY_REGION) == {"a": 1}
     assert ask(SparkSource(path="out/r*/*.orc", format="orc"), tmp_path, BY_REGION) == {"a": 1}
+
+
+def test_the_callers_spark_is_left_running_whichever_thread_reads(tmp_path, spark):
+    write_parquet(tmp_path / "rows.parquet", {"region": ["a"]})
+    with ThreadPoolExecutor(1) as thread:
+        found = thread.submit(ask, SparkSource(path="rows.parquet"), tmp_path, BY_REGION).result()
+    assert found == {"a": 1}
+    assert spark.range(3).count() == 3
