@@ -16,6 +16,8 @@ LINES_IN_FILE = 2**40
 """A row's place is its line, plus this for each file before its own."""
 # This rewrite of ROW_NUMBER takes far more memory than a sort, and runs out where a sort spills.
 HEAP_FOR_EACH_PERSON = "top_n_window_elimination"
+# Our lists after IN are short, and mostly meet NULL, which a join would hash all the same.
+JOIN_FOR_IN = "in_clause"
 ADVICE = {
     "OutOfMemoryException": "Raise `memory` under `source`, or free space in the temporary folder.",
     "IOException": "Check that the files are readable, and that the temporary folder has space.",
@@ -53,8 +55,8 @@ def connect(scratch: Path, memory: str | None, title: str) -> Iterator[Run]:
 
         # The first two would otherwise follow the machine's locale.
         run("SET TimeZone = 'UTC'; SET Calendar = 'gregorian'; SET enable_progress_bar = false")
-        if (HEAP_FOR_EACH_PERSON,) in run("SELECT name FROM duckdb_optimizers()"):
-            run(f"SET disabled_optimizers = '{HEAP_FOR_EACH_PERSON}'")
+        known = {name for (name,) in run("SELECT name FROM duckdb_optimizers()")}
+        run(f"SET disabled_optimizers = '{','.join(known & {HEAP_FOR_EACH_PERSON, JOIN_FOR_IN})}'")
         yield run
 
 
