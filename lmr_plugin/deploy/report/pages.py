@@ -68,7 +68,7 @@ def _section(folder: Path, name: str, entry: dict[str, Any]) -> dict[str, Any]:
         "entry": entry,
         "quantity": quantity,
         "columns": columns,
-        "details": description.details(entry, entry),
+        "details": entry.get("notes", []),
         "kept": entry["unit"] and description.kept(entry),
         "chart": chart,
         "largest": charts.MOST_LABELLED if many and entry["threshold"] is not None else None,
@@ -106,5 +106,11 @@ def operator_page(plan: Plan) -> str:
                 "standard error"
                 + measure.error_suffix.replace("/", " × ").replace(" rows", " in rows"),
             )
-    values = {"collusion": collusion, "statistics": statistics, "accuracy": accuracy}
+    legends = {MEASURES[entry["measure"]].error_legend for entry in shown["statistics"].values()}
+    values = {
+        "legends": sorted(legends - {""}),
+        "collusion": collusion,
+        "statistics": statistics,
+        "accuracy": accuracy,
+    }
     return _render("operator.html", plan=shown, **values)
