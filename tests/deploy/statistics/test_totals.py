@@ -34,7 +34,7 @@ def test_every_cell_subtotal_and_the_grand_total(site):
     [{}, {"measure": "sum", "of": "cost", "noise": "laplace"}, {"nonnegative": True}],
     ids=str,
 )
-def test_it_adds_up_as_printed_also_at_a_late_tier(site, more):
+def test_it_adds_up_as_printed_also_at_a_late_tier(site, seeded, more):
     site.config["columns"]["day"] = {"range": [1, 12]}
     site.set_statistics(people=TOTALS | more)
     site.run("apply")
