@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import random
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,23 +16,14 @@ from ..ledger.entries import Release
 from ..ledger.history import History
 from ..planning.plan import make_plan
 from ..release.anchors import draw_ladder
+from ..release.losses import Answered
 from ..statistics.aggregation import contribution, positions_of
 from ..statistics.columns import Private, Range
-from ..statistics.measures import measure_of
+from ..statistics.measures import bounded_by_cell, measure_of
 from ..statistics.query import Aggregate, Query
 from ..statistics.statistic import Statistic
 
 MOST_GROUPS = 3
-
-
-@dataclass(frozen=True)
-class _Synthetic:
-    """A reader that answers with a given aggregate."""
-
-    answer: Aggregate
-
-    def aggregate(self, query: Query) -> Aggregate:
-        return self.answer
 
 
 def _furthest(query: Query, keys: tuple[Array, ...], count: Array) -> Aggregate:
@@ -52,10 +42,9 @@ class Trials:
 
     def __init__(self, config: Config, statistic: Statistic, trials: int) -> None:
         query, unit = statistic.query, statistic.query.unit
-        by_cell = measure_of(query).totals(query).once or query.clamp == "person"
         if unit and unit.max_groups:
             unit = dataclasses.replace(unit, max_groups=min(unit.max_groups, MOST_GROUPS))
-        elif unit and unit.max_rows and by_cell:
+        elif unit and unit.max_rows and bounded_by_cell(query):
             unit = dataclasses.replace(unit, max_rows=min(unit.max_rows, MOST_GROUPS))
         trial = Private("trial") if query.private else Range("trial", 1, trials)
         keys = trial, Range("cell", 1, MOST_GROUPS)
@@ -84,7 +73,7 @@ class Trials:
         count = np.tile(rows, self.trials)
         trial, cell = np.divmod(np.flatnonzero(count), MOST_GROUPS)
         keys = trial.astype(str).astype(object) if query.private else trial, cell
-        reader: Any = _Synthetic(_furthest(query, keys, count[count > 0]))
+        reader = Answered(_furthest(query, keys, count[count > 0]))
         ladder = draw_ladder(self.statistic, self._entry, reader)
         order = random.sample(range(len(self.releases)), len(self.releases))
         shown = {n: self.statistic.mechanism.release(ladder, self.releases[n].level) for n in order}

@@ -13,7 +13,7 @@ from ...noise.family import Array
 from ...noise.grid import LARGEST_EXACT_INTEGER
 from ...noise.upward import float_up, root_up
 from .columns import Private
-from .measures import measure_of
+from .measures import bounded_by_cell, measure_of
 from .measures.base import Columns
 from .query import Aggregate, Query
 
@@ -29,7 +29,7 @@ def contribution(query: Query) -> tuple[int, int, int]:
         return 1, 1, 1
     groups = unit.max_rows or unit.max_groups or 1
     groups = groups if query.private else min(groups, query.cells)
-    if measure_of(query).totals(query).once or query.clamp == "person":
+    if bounded_by_cell(query):
         return groups, groups, 1
     if unit.max_rows:
         return groups, unit.max_rows, unit.max_rows

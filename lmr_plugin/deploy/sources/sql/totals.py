@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...statistics.columns import Bounds, Private
-from ...statistics.measures import measure_of
+from ...statistics.measures import bounded_by_cell, measure_of
 from ...statistics.query import Aggregate, Query
 from .bounding import EVERY_ROW, Bounding
 from .needs import Need, amount_of, keys_of, weight_of
@@ -44,7 +44,7 @@ def sums_of(query: Query, names: Mapping[Need, str], bounding: Bounding) -> Sums
     by_person, clamped = query.clamp == "person", None
     if not unit:
         kept = counted = EVERY_ROW
-    elif totals.once or by_person:
+    elif bounded_by_cell(query):
         cells = bounding.cells(unit)
         kept, counted = cells.row, cells.first
     else:

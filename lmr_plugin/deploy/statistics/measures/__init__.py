@@ -20,6 +20,11 @@ def measure_of(query: Query) -> Measure:
     return MEASURES[query.measure]
 
 
+def bounded_by_cell(query: Query) -> bool:
+    """Whether a person keeps whole cells, and moves each by no more than one row would."""
+    return measure_of(query).totals(query).once or query.clamp == "person"
+
+
 def include_amounts(names: tuple[str, ...]) -> bool:
     """Whether a mechanism that takes these measures can take a total of weights."""
     return Sum.name in names

@@ -8,6 +8,7 @@ import opendp.prelude as dp
 
 from ....ladders.opening import on_exact_value
 from ....measurements.family import make_for_family
+from ....measurements.refinement import can_refine
 from ....noise.family import NoiseFamily
 from ....noise.gaussian import Gaussian
 from ....noise.integer_laplace import IntegerLaplace
@@ -34,7 +35,7 @@ class FamilyMechanism(Mechanism):
 
     @property
     def raisable(self) -> bool:
-        return type(self.family) is Gaussian
+        return can_refine(self.family)
 
     def offset(self, scale: float) -> float:
         return self.family.mean(scale)

@@ -50,6 +50,11 @@ class Cell:
     listed: tuple[tuple[str, str], ...] = ()
     """For a condition: each value that it lists, with SQL for whether the cell has it."""
 
+    @property
+    def lacking(self) -> str:
+        """Whether the cell is missing or unreadable."""
+        return any_of([self.blank, *(fault.found for fault in self.faults if fault.invalid)])
+
 
 @dataclass(frozen=True)
 class Parsed(Cell):

@@ -21,7 +21,7 @@ from ....statistics.columns import (
 )
 from ...limits import KEY_CHARACTERS
 from ..statement import Statement
-from .base import SKIP, Cell, Fault, Parsed, Spelling, any_of, stepwise
+from .base import SKIP, Cell, Fault, Parsed, Spelling, stepwise
 from .codes import as_date, as_key, as_number, as_text
 from .dates import Calendar, latest_year
 from .finding import compared_exactly, find_number
@@ -39,8 +39,7 @@ def read(sql: Statement, column: Column, spelling: Spelling) -> Cell:
     if column.unanswered is not None:
         cases.append(f"WHEN {cell.blank} THEN {column.size - 1}")
     if column.other is not None:
-        without = any_of([cell.blank, *(fault.found for fault in cell.faults if fault.invalid)])
-        cases.append(f"WHEN NOT {without} THEN {column.own_size}")
+        cases.append(f"WHEN NOT {cell.lacking} THEN {column.own_size}")
     if not cases:
         return cell
     return dataclasses.replace(cell, value=f"COALESCE({cell.value}, CASE {' '.join(cases)} END)")
@@ -54,8 +53,7 @@ def has_value(sql: Statement, column: Column, spelling: Spelling) -> Cell:
         cell = own_position(sql, column, spelling)
     else:
         cell = (as_number if column.part else as_text)(sql, column, spelling)
-    without = any_of([cell.blank, *(fault.found for fault in cell.faults if fault.invalid)])
-    return Cell(f"CASE WHEN NOT {without} THEN 1 END", cell.faults, cell.blank, cell.excused)
+    return Cell(f"CASE WHEN NOT {cell.lacking} THEN 1 END", cell.faults, cell.blank, cell.excused)
 
 
 def own_position(sql: Statement, key: Keyed, spelling: Spelling) -> Cell:

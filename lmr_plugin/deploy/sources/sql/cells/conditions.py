@@ -30,8 +30,7 @@ def meets(sql: Statement, condition: Condition, spelling: Spelling) -> Cell:
     tests = _within_limits(cell, condition) if isinstance(cell, Parsed) else []
     tests += [among(answered.among)] if answered.among is not None else []
     tests += [f"NOT {among(answered.excluded)}"] if answered.excluded else []
-    without = any_of([cell.blank, *(fault.found for fault in cell.faults if fault.invalid)])
-    value = surely(" AND ".join([f"NOT {without}", *tests]))
+    value = surely(" AND ".join([f"NOT {cell.lacking}", *tests]))
     if condition.keeps_missing:
         assert isinstance(column, Keyed)
         value += f" OR {own_position(sql, column, spelling).blank}"
