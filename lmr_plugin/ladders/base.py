@@ -13,8 +13,7 @@ from ..noise.family import NoiseFamily, check_number, check_scale
 from ..noise.upward import as_written, root_up
 from ..plugins import check_registered
 from .rungs import Rungs
-from .store import Header as Header
-from .store import MemoryStore, Record, Store, Stored
+from .store import Header, MemoryStore, Record, Store, Stored
 
 Family = TypeVar("Family", bound=NoiseFamily)
 

@@ -10,8 +10,8 @@ from ..errors import RefusedError
 from ..noise.discrete_anchor import DiscreteAnchor
 from ..noise.family import Array, NoiseFamily
 from ..noise.parts import Parts
-from .base import Header, Ladder
-from .store import Record
+from .base import Ladder
+from .store import Header, Record
 from .walks import on_anchor
 from .walks.gaussian import GaussianWalk
 from .walks.plain import Walk

@@ -12,8 +12,8 @@ from ..errors import ArgumentError, RefusedError
 from ..noise import grid
 from ..noise.family import Array, TailFamily, check_number
 from ..noise.upward import as_written
-from .base import Header
 from .keyed import KeyedLadder, lowest_threshold, sorted_counts
+from .store import Header
 from .walks import on_counts
 
 SMALLEST_DELTA = 1e-100

@@ -14,7 +14,7 @@ from ...noise.family import Guarantee
 from .. import catalog
 from ..budgets.budget import Budget
 from ..sources.base import Source
-from ..sources.text import fold
+from ..statistics.codes import fold
 from ..statistics.columns import Bounds, Key
 from ..statistics.query import Unit
 from ..statistics.statistic import Statistic

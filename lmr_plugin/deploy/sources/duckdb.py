@@ -13,6 +13,7 @@ from typing import Any, ClassVar
 from pydantic import Field, field_validator
 
 from ...errors import DataError
+from ..statistics.codes import fold
 from ..statistics.query import Query
 from .base import Reader
 from .files.archive import is_zip, table_in, unzip
@@ -30,9 +31,9 @@ from .folders import matching_files, partition_values
 from .scratch import scratch_folder, writing_copy
 from .sql.cells import Mark
 from .sql.dialects import DUCKDB
-from .sql.reader import Run, SqlReader, SqlSource
+from .sql.reader import SqlReader, SqlSource
 from .sql.statement import Table
-from .text import fold
+from .sql.union import Run
 
 Files = Iterator[tuple[Path, Wanted]]
 

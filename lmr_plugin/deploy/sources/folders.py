@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 from urllib.parse import unquote
 
 from ...errors import DataError
-from .text import fold
+from ..statistics.codes import fold
 
 # Not every name that starts with _, or a file such as _2024.csv would be left out in silence.
 LEFTOVER = re.compile(

@@ -17,9 +17,10 @@ from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from ...errors import DataError
+from ..statistics.codes import fold
 from .folders import is_leftover, partition_values
 from .sql.reader import driver
-from .text import fold, positions
+from .text import positions
 
 SAME_SCHEMA = "Write all the files with the same schema, or narrow `path`."
 SCHEME = "^[^/]*/+"  # Spark writes file:/ in one place and file:/// in another

@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Sequence
 
 from ...errors import DataError
-from ..statistics.codes import fold as fold
+from ..statistics.codes import fold
 
 
 def positions(header: Sequence[str], wanted: Sequence[str], where: str) -> list[int]:

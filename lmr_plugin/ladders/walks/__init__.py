@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from ...noise.family import NoiseFamily
 from ...noise.gaussian import Gaussian
-from ..base import Header
-from ..store import Store
+from ..store import Header, Store
 from .gaussian import GaussianWalk
 from .lattice import LatticeWalk
 from .plain import Walk

@@ -8,9 +8,8 @@ import numpy as np
 
 from ...noise import grid, randomness
 from ...noise.family import Array, NoiseFamily
-from ..base import Header
 from ..rungs import Rungs, zeros
-from ..store import Store
+from ..store import Header, Store
 from .sealing import Move, reanchor
 
 

@@ -9,7 +9,7 @@ from itertools import chain
 from typing import Any
 
 from ....errors import DataError
-from ..text import fold
+from ...statistics.codes import fold
 from .decoding import lines_of, western
 from .layout import Broken, Record
 from .wanted import Wanted

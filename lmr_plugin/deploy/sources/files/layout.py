@@ -9,8 +9,8 @@ from itertools import dropwhile, islice
 from operator import itemgetter
 
 from ....errors import DataError
+from ...statistics.codes import fold
 from ..limits import HEADER_LINES
-from ..text import fold
 from .decoding import western
 from .wanted import Wanted
 

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from ....errors import DataError
 from ..sql.dialects import DUCKDB_KINDS
-from ..sql.reader import Run
-from ..sql.schema import typed_columns
-from ..sql.statement import Kind, Table
+from ..sql.schema import Kind, typed_columns
+from ..sql.statement import Table
+from ..sql.union import Run
 from .engine import LINES_IN_FILE, path_literal, text_literal
 from .wanted import Wanted
 

@@ -13,9 +13,10 @@ from functools import cache, partial
 from pathlib import Path
 
 from ....errors import DataError
-from ..sql.reader import Run
-from ..sql.statement import Kind, Table
-from ..text import fold
+from ...statistics.codes import fold
+from ..sql.schema import Kind
+from ..sql.statement import Table
+from ..sql.union import Run
 from .batches import Batches, read_csv
 from .decoding import is_valid, western
 from .delimited.plain import Plain

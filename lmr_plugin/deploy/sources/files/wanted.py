@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from ...statistics.codes import fold
 from ...statistics.columns import Column, Values
 from ...statistics.query import Query
 from ..sql.rows import column_names
-from ..text import fold, positions
+from ..text import positions
 from .decoding import western
 
 

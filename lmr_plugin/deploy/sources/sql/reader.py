@@ -21,7 +21,7 @@ from .needs import one_pass
 from .passes import Answer, Passes
 from .statement import Table
 from .survey.faults import why_empty
-from .union import Run as Run
+from .union import Run
 
 
 class SqlSource(Source):

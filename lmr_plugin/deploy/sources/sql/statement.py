@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from .dialects import Dialect, Role
-from .schema import Kind as Kind
+from .schema import Kind
 
 if TYPE_CHECKING:
     from sqlglot import exp

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from .....errors import DataError
-from ...text import fold
+from ....statistics.codes import fold
 from ..decoding import lines_of
 from ..layout import Header, Line, is_empty
 

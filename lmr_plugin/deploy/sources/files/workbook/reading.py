@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from .....errors import DataError
+from ....statistics.codes import fold
 from ...limits import HEADER_LINES
 from ...sql.reader import driver
-from ...text import fold
 from ..archive import check_expansion
 from ..layout import Broken, Header, Line, Record, find_header, is_empty
 from ..wanted import Wanted

@@ -8,7 +8,7 @@ from decimal import Decimal
 import pytest
 from support.sources import BY_REGION, COST, REGION, assert_silent_about
 
-from lmr_plugin.deploy.sources.text import fold
+from lmr_plugin.deploy.statistics.codes import fold
 from lmr_plugin.deploy.statistics.columns import Bins, Dates, Private, Range, Values
 from lmr_plugin.deploy.statistics.query import Query, Unit
 from lmr_plugin.deploy.statistics.survey import Survey
