@@ -5,10 +5,14 @@ from .adoption.release import from_release
 from .by_name import load, make_lossless_noise, open_ladder, then_lossless_noise
 from .errors import LosslessError
 from .hookspecs import hookimpl
-from .ladders.factorization import Factorization, running_total, sliding_window
+from .ladders.workloads import Factorization, running_total, sliding_window
+from .measurements.additive import (
+    make_lossless_gaussian,
+    make_lossless_laplace,
+    then_lossless_gaussian,
+    then_lossless_laplace,
+)
 from .measurements.factorization import make_lossless_factorization, then_lossless_factorization
-from .measurements.gaussian import make_lossless_gaussian, then_lossless_gaussian
-from .measurements.laplace import make_lossless_laplace, then_lossless_laplace
 from .measurements.poisson import make_lossless_poisson, then_lossless_poisson
 from .measurements.refinement import make_lossless_refinement, then_lossless_refinement
 from .measurements.sparse_histogram import (

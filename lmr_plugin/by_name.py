@@ -11,8 +11,8 @@ from .adoption import frame
 from .ladders import opening
 from .ladders.dense import DenseLadder
 from .ladders.store import FileStore, check_path
+from .measurements.additive import make_for_family
 from .measurements.chaining import twin
-from .measurements.family import make_for_family
 from .measurements.workarounds.searching import searchable
 from .noise.family import NoiseFamily
 from .plugins import find_family

@@ -12,16 +12,17 @@ from ..hookspecs import hookimpl
 
 @hookimpl
 def register_mechanisms() -> list[type[Any]]:
+    from .statistics.mechanisms.additive import PoissonMechanism
     from .statistics.mechanisms.factorization import FactorizationMechanism
-    from .statistics.mechanisms.poisson import PoissonMechanism
-    from .statistics.mechanisms.sparse_histogram import SparseHistogramMechanism
-    from .statistics.mechanisms.threshold import ThresholdMechanism
+    from .statistics.mechanisms.keyed import SparseHistogramMechanism, ThresholdMechanism
 
     return [PoissonMechanism, FactorizationMechanism, SparseHistogramMechanism, ThresholdMechanism]
 
 
 @hookimpl
 def register_sources() -> list[type[Any]]:
-    from .sources.builtin import SOURCES
+    from .sources.duckdb import FileSource
+    from .sources.postgres import PostgresSource
+    from .sources.spark import SparkSource
 
-    return list(SOURCES)
+    return [FileSource, PostgresSource, SparkSource]

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from ..plugins import Registered, add, families, registered
 from .sources.base import Source
+from .statistics.mechanisms.additive import mechanism_for
 from .statistics.mechanisms.base import Mechanism
-from .statistics.mechanisms.family import mechanism_for
 
 
 def mechanisms() -> dict[str, Registered]:

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..errors import RefusedError
 from ..noise.discrete_anchor import DiscreteAnchor
+from ..noise.expansions import Expansion
 from ..noise.family import Array, NoiseFamily
-from ..noise.parts import Parts
 from .base import Ladder
 from .store import Header, Record
 from .walks import on_anchor
@@ -29,7 +29,7 @@ class DenseLadder(Ladder[NoiseFamily]):
     def _on(
         cls,
         family: NoiseFamily,
-        anchor: Parts,
+        anchor: Expansion,
         ceiling: float,
         records: dict[str, Array] | None = None,
         **header: object,
@@ -64,7 +64,7 @@ class DenseLadder(Ladder[NoiseFamily]):
                 self._walk(header).seal(scale)
         return self
 
-    def _refine(self, scale: float, reading: Parts, *, paid_from: float) -> Self:
+    def _refine(self, scale: float, reading: Expansion, *, paid_from: float) -> Self:
         """Raise the ceiling to `scale` with a new `reading` of what the anchor is a release of.
 
         It costs at most ρ at `scale` less ρ at `paid_from`, whatever was read before.

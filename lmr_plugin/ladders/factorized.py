@@ -6,17 +6,16 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..noise.expansions import Expansion
 from ..noise.family import Array, NoiseFamily
-from ..noise.parts import Parts
 from .dense import DenseLadder
 from .factors.base import Factors
 from .factors.matrices import Matrices
-from .factors.square_root import SquareRoot
-from .factors.totals import Totals
-from .factors.tree import Tree
+from .factors.subtotals import Subtotals
+from .factors.windows import SquareRoot, Tree
 from .store import Store
 
-_FORMS = {"square_root": SquareRoot, "totals": Totals, "tree": Tree}
+_FORMS = {"square_root": SquareRoot, "totals": Subtotals, "tree": Tree}
 
 
 class FactorizedLadder(DenseLadder):
@@ -38,7 +37,7 @@ class FactorizedLadder(DenseLadder):
 
     @classmethod
     def _on_product(
-        cls, family: NoiseFamily, factors: Factors, anchor: Parts, ceiling: float, **header: Any
+        cls, family: NoiseFamily, factors: Factors, anchor: Expansion, ceiling: float, **header: Any
     ) -> Self:
         """A ladder anchored on R·x or a release of it, with the series end to end."""
         shape, arrays = factors.stored()

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import ArgumentError
-from ..noise import grid, parts
+from ..noise import expansions, grid
 from ..noise.family import Array, NoiseFamily, check_scale
 from ..noise.gaussian import Gaussian
 from ..noise.laplace import Laplace
@@ -63,7 +63,11 @@ def on_exact_value(value: object, family: NoiseFamily, *, whole: bool = False) -
     """
     values, family = _numbers("value", value, family)
     flat = values.ravel()
-    anchor = (grid.as_integers(flat),) if family.integer else parts.in_two(parts.of_numbers(flat))
+    anchor = (
+        (grid.as_integers(flat),)
+        if family.integer
+        else expansions.in_two(expansions.of_numbers(flat))
+    )
     header = on_multiples(family, flat, 1.0) if whole else {}
     return DenseLadder._on(family, anchor, 0.0, scalar=values.ndim == 0, **header)
 
@@ -77,7 +81,7 @@ def on_release(release: object, family: NoiseFamily, scale: float) -> DenseLadde
     scale, scalar = check_scale(family, scale), values.ndim == 0
     if family.integer:
         return DenseLadder._on(family, (grid.as_integers(values.ravel()),), scale, scalar=scalar)
-    anchor = parts.in_two(parts.of_numbers(values.ravel()))
+    anchor = expansions.in_two(expansions.of_numbers(values.ravel()))
     if anchor[1].any():
         raise ArgumentError(
             "values must be whole numbers that a float can hold, as all to 2^53 are"

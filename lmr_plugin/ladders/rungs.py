@@ -8,8 +8,8 @@ import numpy as np
 
 from ..errors import PluginError
 from ..noise import randomness
+from ..noise.expansions import Expansion, in_two
 from ..noise.family import Array, NoiseFamily
-from ..noise.parts import Parts, in_two
 from .store import Store
 
 Rung = tuple[float, Array]
@@ -40,7 +40,7 @@ def draw_rung(family: NoiseFamily, finer: Rung, scale: float, coarser: Rung | No
 
 
 def draw_parts(
-    size: int, draw: Callable[[np.random.Generator, slice], Parts]
+    size: int, draw: Callable[[np.random.Generator, slice], Expansion]
 ) -> tuple[Array, Array]:
     """A new release as `in_two` gives it, from the parts that `draw` gives for each block."""
     near, far = np.empty(size), np.empty(size)

@@ -12,13 +12,13 @@ import opendp.prelude as dp
 from ..ladders.dense import DenseLadder
 from ..ladders.rungs import draw_parts
 from ..ladders.walks.sealing import as_anchor
-from ..noise import grid, parts
+from ..noise import expansions, grid
 from ..noise.exact import brownian
 from ..noise.exact.lattice import LATTICE_BITS, LatticeLaplace
+from ..noise.expansions import Expansion
 from ..noise.family import Array, NoiseFamily, check_choice, check_scale
 from ..noise.gaussian import Gaussian
 from ..noise.laplace import Laplace
-from ..noise.parts import Parts
 from ..noise.upward import float_up
 from .spaces import Numbers, exact_distance, measure_of, numbers
 
@@ -28,24 +28,26 @@ def is_ours(sampler: object) -> bool:
     return check_choice("sampler", sampler, "exact", "fast", "opendp") != "opendp"
 
 
-def exact_anchor(family: NoiseFamily, values: Parts, scale: float) -> tuple[Parts, dict[str, Any]]:
+def exact_anchor(
+    family: NoiseFamily, values: Expansion, scale: float
+) -> tuple[Expansion, dict[str, Any]]:
     """One exact release with Gaussian or float Laplace noise, and what its header must hold."""
     unit = grid.spacing(scale, LATTICE_BITS)
 
-    def first(rng: np.random.Generator, block: slice) -> Parts:
+    def first(rng: np.random.Generator, block: slice) -> Expansion:
         if isinstance(family, Gaussian):
-            return brownian.draw(rng, (0.0, parts.cut(values, block)), scale, None)
+            return brownian.draw(rng, (0.0, expansions.cut(values, block)), scale, None)
         lattice = LatticeLaplace(unit, rounded=True)
-        return lattice.first_release(rng, parts.cut(values, block), scale)
+        return lattice.first_release(rng, expansions.cut(values, block), scale)
 
     header = {} if isinstance(family, Gaussian) else {"lattice": unit}
     return as_anchor(draw_parts(len(values[0]), first), scale), header
 
 
-def read_exactly(space: Numbers, data: Any) -> Parts:
+def read_exactly(space: Numbers, data: Any) -> Expansion:
     """The data as floats, in as many parts as 64-bit integers need."""
     items = data if space.norm else [data]
-    return parts.of_numbers(np.fromiter(items, space.dtype, len(items)))
+    return expansions.of_numbers(np.fromiter(items, space.dtype, len(items)))
 
 
 def opendp_noise(family: NoiseFamily, scale: float, *, integer: bool) -> dp.Measurement:
@@ -90,11 +92,11 @@ def sealing(
     return function
 
 
-def _on_floats(family: NoiseFamily, values: Parts, scale: float, scalar: bool) -> DenseLadder:
+def _on_floats(family: NoiseFamily, values: Expansion, scale: float, scalar: bool) -> DenseLadder:
     if type(family) in (Gaussian, Laplace):
         anchor, header = exact_anchor(family, values, scale)
         return DenseLadder._on(family, anchor, scale, scalar=scalar, **header)
-    return DenseLadder._on(family, parts.in_two(values), 0.0, scalar=scalar).seal(scale)
+    return DenseLadder._on(family, expansions.in_two(values), 0.0, scalar=scalar).seal(scale)
 
 
 def make_dense(

@@ -11,14 +11,14 @@ import numpy as np
 import opendp.prelude as dp
 
 from ..errors import ArgumentError
-from ..ladders.factorization import Factorization
 from ..ladders.factorized import FactorizedLadder
 from ..ladders.factors.base import Factors
 from ..ladders.opening import on_multiples
 from ..ladders.walks.sealing import as_anchor
-from ..noise import grid, parts
+from ..ladders.workloads import Factorization
+from ..noise import expansions, grid
+from ..noise.expansions import Expansion
 from ..noise.family import Array, NoiseFamily, check_scale
-from ..noise.parts import Parts
 from ..noise.upward import root_up
 from . import anchors, spaces
 from .chaining import twin
@@ -79,7 +79,7 @@ def make_for_series(
         else:
             noise = anchors.opendp_noise(family, scale / product.unit, integer=True)
             drawn = anchors.draw(noise, np.zeros(series * factors.rows, np.int64))
-            anchor = as_anchor(parts.in_two(product.read(data, plus=drawn)), scale)
+            anchor = as_anchor(expansions.in_two(product.read(data, plus=drawn)), scale)
         return FactorizedLadder._on_product(family, factors, anchor, scale, **header)
 
     def privacy_map(d_in: float) -> float:
@@ -121,13 +121,13 @@ class Product:
     def unit(self) -> float:
         return grid.spacing(self.scale, LATTICE_BITS)
 
-    def read(self, data: Any, plus: Array | None = None) -> Parts:
+    def read(self, data: Any, plus: Array | None = None) -> Expansion:
         """Cut or padded to fit R. `plus` is noise, in units of the lattice."""
         values = anchors.read_exactly(self.space, data[: self.size])
         padded = np.zeros((len(values), self.size))
         padded[:, : len(data)] = values
         fixed = _on_lattice(self.factors, padded, self.unit, len(values)).ravel()
-        return parts.of_fixed_point(fixed if plus is None else fixed + plus, _log2(self.unit))
+        return expansions.of_fixed_point(fixed if plus is None else fixed + plus, _log2(self.unit))
 
     def sensitivity(self, d_in: float) -> Fraction:
         factors, distance = self.factors, spaces.exact_distance(d_in)
@@ -139,7 +139,7 @@ class Product:
 def open_series(family: NoiseFamily, factors: Factors, values: Array) -> FactorizedLadder:
     """An open ladder on R·x, for whole numbers x. Its state is as sensitive as the data."""
     fixed, exponent = factors.encode(grid.as_floats(values).reshape(-1, factors.size))
-    anchor = parts.in_two(parts.of_fixed_point(fixed.ravel(), exponent))
+    anchor = expansions.in_two(expansions.of_fixed_point(fixed.ravel(), exponent))
     header = on_multiples(family, values, 2.0**factors.exponent)
     return FactorizedLadder._on_product(family, factors, anchor, 0.0, **header)
 

@@ -2,20 +2,63 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
 import opendp.prelude as dp
 
 from ..errors import ArgumentError
 from ..ladders.dense import DenseLadder
+from ..ladders.factorized import FactorizedLadder
+from ..noise.expansions import Expansion
 from ..noise.family import NoiseFamily, check_scale
 from ..noise.gaussian import Gaussian
 from ..noise.upward import float_up
+from . import anchors, spaces
 from .chaining import twin
-from .refining import Values, reader
+from .factorization import Product, series_space
 from .workarounds import filters
 from .workarounds.searching import searchable
+
+
+@dataclass(frozen=True)
+class PlainValues:
+    """The data themselves, cut or padded with zeros to `size`."""
+
+    space: spaces.Numbers
+    size: int
+
+    def read(self, data: Any) -> Expansion:
+        values = anchors.read_exactly(self.space, data[: self.size] if self.space.norm else data)
+        return tuple(np.pad(part, (0, self.size - len(part))) for part in values)
+
+    def sensitivity(self, d_in: float) -> Fraction:
+        return spaces.exact_distance(d_in)
+
+
+def reader(
+    ladder: object, domain: dp.Domain, metric: dp.Metric, scale: float
+) -> PlainValues | Product:
+    """What to give `ladder._refine` at `scale`, and its L2 sensitivity. It needs no data."""
+    if not isinstance(ladder, DenseLadder):
+        raise ArgumentError(
+            "ladder must be a sealed dense or factorized ladder, from a measurement or from "
+            "lmr.load(path). One that holds exact counts by key cannot be refined: make it with "
+            "the ceiling that you may come to need"
+        )
+    with ladder._transaction() as header:
+        size = ladder._refinable(header).size
+    if isinstance(ladder, FactorizedLadder):
+        factors, series = ladder._factors, ladder._series
+        space = series_space(domain, metric, factors, series, ladder._family)
+        return Product(space, factors, series, 2, scale)
+    space = spaces.numbers(domain, metric, norms=(2,))
+    if (space.norm is None) != header["scalar"] or space.size not in (None, size):
+        held = "one number" if header["scalar"] else f"a vector of {size} values"
+        raise ArgumentError(f"this ladder holds {held}, not {domain}. Chain what it was made with")
+    return PlainValues(space, size)
 
 
 def can_refine(family: NoiseFamily) -> bool:
@@ -45,7 +88,7 @@ def make_lossless_refinement(
 
     def function(data: Any) -> DenseLadder:
         # Neighbours under L2 distance have the same length, so this tells nothing about anyone.
-        if isinstance(reading, Values) and reading.space.norm and len(data) != reading.size:
+        if isinstance(reading, PlainValues) and reading.space.norm and len(data) != reading.size:
             raise ArgumentError(
                 f"this ladder holds {reading.size} values, and the input has another length. "
                 "Chain what the ladder was made with"

@@ -5,7 +5,7 @@ from functools import reduce
 import numpy as np
 import pytest
 
-from lmr_plugin.ladders.factors.totals import Totals
+from lmr_plugin.ladders.factors.subtotals import Subtotals
 
 SHAPES = [[5], [1], [2, 4], [4, 1, 3]]
 
@@ -20,7 +20,7 @@ def dense(sizes, norm):
 @pytest.mark.parametrize("norm", [1, 2])
 @pytest.mark.parametrize("sizes", SHAPES, ids=str)
 def test_it_is_least_squares_on_the_kronecker_product(sizes, norm):
-    factors, (left, right) = Totals.best(sizes, norm), dense(sizes, norm)
+    factors, (left, right) = Subtotals.best(sizes, norm), dense(sizes, norm)
     assert np.array_equal(factors.multiply(np.eye(factors.size, dtype=np.int64)), right.T)
     assert factors.decode(np.eye(factors.rows)) == pytest.approx(left.T)
     assert factors.gains() == pytest.approx(np.linalg.norm(left, axis=1))
@@ -36,7 +36,7 @@ def test_it_is_least_squares_on_the_kronecker_product(sizes, norm):
 @pytest.mark.parametrize("norm", [1, 2])
 @pytest.mark.parametrize("keys", [2, 3, 4, 20])
 def test_no_other_weight_on_the_sum_has_a_smaller_worst_error(keys, norm):
-    factors, workload = Totals.best([keys], norm), np.vstack((np.eye(keys), np.ones(keys)))
+    factors, workload = Subtotals.best([keys], norm), np.vstack((np.eye(keys), np.ones(keys)))
     ours = factors.gains().max() * float(factors.column_norm(norm))
     for weight in np.linspace(0, 3, 31):
         right = np.vstack((np.eye(keys), np.full(keys, weight)))

@@ -14,7 +14,7 @@ from support.laws import ALARM, LAWS, UNSEEDED_ALARM, as_likely, fit, independen
 
 import lmr_plugin as lmr
 from lmr_plugin.ladders.factors.base import LIMB_BITS
-from lmr_plugin.ladders.factors.tree import Tree
+from lmr_plugin.ladders.factors.windows import Tree
 from lmr_plugin.measurements import factorization as mechanism
 from lmr_plugin.noise import grid
 from lmr_plugin.plugins import find_family

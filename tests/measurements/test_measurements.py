@@ -11,7 +11,7 @@ from support import spaces
 from support.laws import LAWS, UNSEEDED_ALARM, fit, same_law, step_cdf
 
 import lmr_plugin as lmr
-from lmr_plugin.measurements.family import make_for_family
+from lmr_plugin.measurements.additive import make_for_family
 from lmr_plugin.noise.gaussian import Gaussian
 
 pytestmark = pytest.mark.usefixtures("seeded")

@@ -11,7 +11,7 @@ from lmr_plugin.deploy.cli.main import main
 from lmr_plugin.deploy.ledger import state
 from lmr_plugin.ladders.store import FileStore
 
-PRELOADED = "cli.main", "cli.actions", "sources.builtin", "statistics.mechanisms.threshold"
+PRELOADED = "cli.main", "cli.actions", "sources.duckdb", "statistics.mechanisms.keyed"
 WRITES = [(os, name) for name in ("mkdir", "fsync", "rename", "replace", "unlink", "chmod")]
 
 

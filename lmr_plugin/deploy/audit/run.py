@@ -2,24 +2,103 @@
 
 from __future__ import annotations
 
+import dataclasses
+import random
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
+from ...errors import RefusedError
 from ...noise.family import Array
 from ..config.load import Config
+from ..config.tiers import Tier
+from ..ledger.entries import Release
+from ..ledger.history import History
+from ..planning.plan import make_plan
+from ..release.anchors import draw_ladder
+from ..release.review import Answered
+from ..statistics.aggregation import contribution, positions_of
+from ..statistics.columns import Private, Range
+from ..statistics.measures import bounded_by_cell, measure_of
+from ..statistics.query import Aggregate, Query
 from ..statistics.statistic import Statistic
 from . import attack
 from .attack import FALSE_ALARM
-from .neighbours import Trials
+
+MOST_GROUPS = 3
+
+
+def _furthest(query: Query, keys: tuple[Array, ...], count: Array) -> Aggregate:
+    """The totals of so many rows that each have the largest value and weight."""
+    value = max(query.of.fixed_high, query.of.fixed_low, key=abs) if query.of else 0
+    weight = query.weight.fixed_high if query.weight else 0
+    each = {"total": value, "squares": value**2, "weights": weight, "weighted": value * weight}
+    totals = measure_of(query).totals(query)
+    sums: dict[str, Any] = {sum: (count.astype(object) * each[sum]).tolist() for sum in totals.sums}
+    bucket = np.full(len(count), totals.buckets - 1) if totals.buckets else None
+    return Aggregate(keys, count, **sums, bucket=bucket)
+
+
+class Trials:
+    """The statistic with its mechanism, share and budgets, but only a few cells in each trial."""
+
+    def __init__(self, config: Config, statistic: Statistic, trials: int) -> None:
+        query, unit = statistic.query, statistic.query.unit
+        if unit and unit.max_groups:
+            unit = dataclasses.replace(unit, max_groups=min(unit.max_groups, MOST_GROUPS))
+        elif unit and unit.max_rows and bounded_by_cell(query):
+            unit = dataclasses.replace(unit, max_rows=min(unit.max_rows, MOST_GROUPS))
+        trial = Private("trial") if query.private else Range("trial", 1, trials)
+        keys = trial, Range("cell", 1, MOST_GROUPS)
+        query = dataclasses.replace(query, by=keys, unit=unit, trials=True)
+        _, total, each = contribution(query)
+        self.person = np.array([each] * (total // each) + [0] * (MOST_GROUPS - total // each))
+        """The rows in each cell of the person who moves the table most."""
+        self.statistic = dataclasses.replace(statistic, query=query, thresholds=())
+        self.trials = trials
+
+        alone = dataclasses.replace(
+            config,
+            statistics={statistic.name: self.statistic},
+            tiers={name: Tier(name, tier.budget, None) for name, tier in config.tiers.items()},
+            lifetime=None,
+        )
+        plan = make_plan(alone, History(None, frozenset()))
+        if plan.refusals:
+            raise RefusedError("\n".join(plan.refusals))
+        self._entry = plan.snapshot.ladders[0]
+        self.releases: list[Release] = sorted(plan.snapshot.releases, key=lambda r: -r.level.scale)
+
+    def run(self, rows: Array) -> list[Array]:
+        """For each release, what each trial shows when its cells hold `rows`. NaN is not shown."""
+        query = self.statistic.query
+        count = np.tile(rows, self.trials)
+        trial, cell = np.divmod(np.flatnonzero(count), MOST_GROUPS)
+        keys = trial.astype(str).astype(object) if query.private else trial, cell
+        reader = Answered(_furthest(query, keys, count[count > 0]))
+        ladder = draw_ladder(self.statistic, self._entry, reader)
+        order = random.sample(range(len(self.releases)), len(self.releases))
+        shown = {n: self.statistic.mechanism.release(ladder, self.releases[n].level) for n in order}
+        return [self._by_trial(shown[n]) for n in sorted(shown)]
+
+    def _by_trial(self, noisy: Any) -> Array:
+        if self.statistic.has_totals:
+            return np.asarray(noisy, float).reshape(self.trials, -1)
+        if not isinstance(noisy, dict):  # each of a measure's parts has every trial
+            return np.hstack(list(np.asarray(noisy, float).reshape(-1, self.trials, MOST_GROUPS)))
+        table = np.full((self.trials, MOST_GROUPS), np.nan)
+        for key, value in noisy.items():
+            trial, cell = positions_of(self.statistic.query, key)
+            table[int(trial), cell] = value
+        return table
 
 
 def audit_statistic(config: Config, statistic: Statistic, trials: int) -> Iterator[dict[str, Any]]:
     """Any other coalition is part of one of these, and has the same best-cleared member."""
     test = Trials(config, statistic, trials)
-    guarantee, releases = statistic.measure[0], test.releases
+    guarantee, releases = statistic.privacy_measure[0], test.releases
     # Cells that every threshold lets through, so that their noise shows.
     crowd = max(
         (r.level.threshold + 40 * r.std_error for r in releases if r.level.threshold), default=0

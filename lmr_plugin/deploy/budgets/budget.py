@@ -16,8 +16,12 @@ from ...noise.family import Guarantee
 from ...noise.upward import as_written, float_up
 from .search import least_within
 
-Kind = Literal["rho", "approximate", "pure"]
-FORMS: dict[Kind, str] = {"rho": "{rho}", "approximate": "{epsilon, delta}", "pure": "{epsilon}"}
+BudgetKind = Literal["rho", "approximate", "pure"]
+FORMS: dict[BudgetKind, str] = {
+    "rho": "{rho}",
+    "approximate": "{epsilon, delta}",
+    "pure": "{epsilon}",
+}
 
 
 @cache
@@ -48,7 +52,7 @@ def _rho_of(epsilon: Decimal, delta: Decimal) -> Fraction:
 class Budget:
     """ρ or ε, as `kind` says. `delta` is 0 for pure DP."""
 
-    kind: Kind
+    kind: BudgetKind
     amount: Decimal
     delta: Decimal
 

@@ -14,18 +14,18 @@ import opendp.prelude as dp
 from ...errors import ArgumentError, RefusedError
 from ...plugins import families
 from .. import catalog
-from ..config.checking import suggestion
+from ..config.fields import suggestion
 from ..config.load import Config, load_config
 from ..config.schema import json_schema
 from ..ledger.history import applied_ledger, read_history
-from ..ledger.output import findings
+from ..ledger.output import discrepancies
 from ..planning import summary
 from ..planning.plan import make_plan
 from ..release.apply import Overtaken
 from ..release.apply import apply as apply_plan
-from ..release.retract import retract as retract_snapshot
-from . import losses, views
-from . import status as status_views
+from ..release.publish import retract as retract_snapshot
+from . import check, views
+from . import views as status_views
 from .codes import FAULT_FOUND, REFUSED
 from .terminal import say, table, track
 
@@ -74,13 +74,13 @@ def apply(config: Config, raising: bool, yes: bool) -> None:
         made = make_plan(config, raising=raising)
         views.plan(summary.of_plan(made))
         try:
-            found = apply_plan(made, track, losses.warn, ask)
+            found = apply_plan(made, track, check.warn, ask)
             break
         except Overtaken:
             say("Another apply committed first, so this plan was dropped unspent.\n")
     if made.commits:
         say(f"Applied. The tiers are in {config.output}. Back up {config.state} now.", "bold green")
-    elif any(finding.problem != "unexpected" for finding in found):
+    elif any(discrepancy.problem != "unexpected" for discrepancy in found):
         say(f"Restored {config.output} from the state. Nothing was spent.", "bold green")
     else:
         say("Nothing to do.", "bold green")
@@ -95,7 +95,7 @@ def retract(config: Config, name: str, yes: bool) -> None:
         say(f"Snapshot {name} will leave {config.output} at tiers {', '.join(snapshot.folders)}.")
         _confirm("It cannot be put back, and nothing is refunded. Retract it?", yes)
     found, others = retract_snapshot(config, name)
-    views.findings(summary.of_findings(f for f in found if f.problem == "unexpected"))
+    views.discrepancies(summary.of_discrepancies(f for f in found if f.problem == "unexpected"))
     for output in others:
         say(f"{output} still holds it. Run this again with --output {output}", "yellow")
     say(
@@ -120,11 +120,11 @@ def status(
 
 
 def verify(config: Config, as_json: bool) -> None:
-    found = summary.of_findings(findings(config, applied_ledger(config)))
+    found = summary.of_discrepancies(discrepancies(config, applied_ledger(config)))
     if as_json:
         _print_json({"ok": not found, "findings": found})
     elif found:
-        views.findings(found)
+        views.discrepancies(found)
     else:
         say(f"Every published file in {config.output} matches the state.", "green")
     sys.exit(FAULT_FOUND if found else 0)

@@ -185,9 +185,9 @@ def verify(as_json: bool, **where: Any) -> None:
 @_config
 def check(path: Path) -> None:
     """Count the rows that would be lost or clamped. Not private."""
-    from . import actions, losses
+    from . import actions, check
 
-    losses.check(actions.configure(path))
+    check.check(actions.configure(path))
 
 
 @main.command()

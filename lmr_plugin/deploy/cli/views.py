@@ -37,7 +37,7 @@ def plan(summary: Summary) -> None:
     overall(summary, summary["statistics"])
     for note in summary["notes"]:
         say(f"Note: {note}")
-    findings(summary["repairs"])
+    discrepancies(summary["repairs"])
     actions = Counter(entry["action"] for entry in summary["tables"])
     counts = ", ".join(f"{actions[action]} {action}" for action in _MARKS if actions[action])
     say(f"Tables: {counts}. The data is {'' if summary['reads_data'] else 'not '}needed.", "bold")
@@ -112,12 +112,12 @@ def overall(summary: Summary, statistics: Summary) -> None:
         say(f"State is NOT sealed, and is as sensitive as the data. {holds}", "yellow")
 
 
-def findings(found: Iterable[Summary]) -> None:
-    for finding in found:
+def discrepancies(found: Iterable[Summary]) -> None:
+    for discrepancy in found:
         remedy = (
-            "not ours: move it away" if finding["problem"] == "unexpected" else "apply mends it"
+            "not ours: move it away" if discrepancy["problem"] == "unexpected" else "apply mends it"
         )
-        say(f"{finding['path']}: {finding['problem']} ({remedy})", "yellow")
+        say(f"{discrepancy['path']}: {discrepancy['problem']} ({remedy})", "yellow")
 
 
 def audit(results: list[Summary]) -> None:
@@ -134,3 +134,77 @@ def audit(results: list[Summary]) -> None:
     table(["Statistic", "Coalition", "Told apart", "Allowed", "Result"], rows)
     say("Told apart: how often a test guessed which of two synthetic inputs was used.")
     say("An audit is evidence, not proof: it can find a fault, but cannot show that there is none.")
+
+
+MOST_LISTED = 10
+
+
+def in_brief(summary: Summary, current: str) -> None:
+    """The latest snapshots, a line each, and the tiers of the `current` one or else the last."""
+    if not _opened(summary):
+        return
+    snapshots = summary["snapshots"]
+    last = {entry["snapshot"]: entry["time"] for entry in summary["releases"]}
+    rows = (
+        [
+            _title(name, snapshot),
+            wording.moment(last.get(name, "")),
+            str(len(snapshot["tiers"])),
+            str(len(snapshot["statistics"])),
+            wording.guarantee(snapshot["coalition"]["together"]),
+        ]
+        for name, snapshot in list(snapshots.items())[-MOST_LISTED:]
+    )
+    who = " + ".join(summary["coalition"]) or "All tiers"
+    if len(snapshots) > MOST_LISTED:
+        say(f"The latest {MOST_LISTED} of {len(snapshots):,} snapshots:")
+    table(["Snapshot", "Last release (UTC)", "Tiers", "Statistics", who], rows)
+    _snapshot(summary, current if current in snapshots else list(snapshots)[-1])
+    _totals(summary)
+    say("For every release, use --snapshot NAME or --all.", "dim")
+
+
+def in_full(summary: Summary, names: Iterable[str]) -> None:
+    if not _opened(summary):
+        return
+    names = dict.fromkeys(names)
+    given: dict[tuple[str, ...], list[str]] = {}
+    for entry in summary["releases"]:
+        if entry["snapshot"] in names:
+            when, budget = wording.moment(entry["time"]), wording.budget(entry["budget"])
+            row = when, entry["snapshot"], entry["tier"], budget
+            given.setdefault(row, []).append(entry["statistic"])
+    rows = ([*row, ", ".join(statistics)] for row, statistics in given.items())
+    table(["When (UTC)", "Snapshot", "Tier", "Budget", "Statistics"], rows)
+    for name in names:
+        _snapshot(summary, name)
+    _totals(summary)
+
+
+def _opened(summary: Summary) -> bool:
+    say(f"Ledger of {summary['deployment']}\n", "bold")
+    if not summary["releases"]:
+        say("Nothing has been released.")
+    return bool(summary["releases"])
+
+
+def _title(name: str, snapshot: Summary) -> str:
+    return f"{name} (retracted)" if snapshot.get("retracted") else name
+
+
+def _snapshot(summary: Summary, name: str) -> None:
+    say(f"Snapshot {_title(name, summary['snapshots'][name])}", "bold")
+    guarantees(summary["snapshots"][name])
+    say()
+
+
+def _totals(summary: Summary) -> None:
+    if summary["coalition"]:
+        who = " + ".join(summary["coalition"])
+        say(f"{who} over all snapshots: {wording.guarantee(summary['coalition_total'])}")
+    statistics = {
+        f"{name}/{key}": entry
+        for name, snapshot in summary["snapshots"].items()
+        for key, entry in snapshot["statistics"].items()
+    }
+    overall(summary, statistics)

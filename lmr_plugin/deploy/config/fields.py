@@ -1,13 +1,86 @@
-"""The kinds of scalar in a configuration, each with an error that states what is allowed."""
+"""The kinds of value in a configuration, and validating a part of the document against them."""
 
 from __future__ import annotations
 
 import datetime as dt
+import difflib
 import re
+from collections.abc import Iterable
 from decimal import Decimal, InvalidOperation
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BeforeValidator, PlainValidator, WithJsonSchema
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainValidator,
+    TypeAdapter,
+    ValidationError,
+    WithJsonSchema,
+)
+
+from .document import Document, Place
+
+Model = TypeVar("Model", bound=BaseModel)
+
+_WORDING = {
+    "missing": "this is required",
+    "model_type": "expected settings here, written like {key: value}",
+    "dict_type": "expected settings here, written like {key: value}",
+    "list_type": "expected a list, written like [a, b]",
+    "tuple_type": "expected a pair, written like [first, last]",
+}
+
+
+class Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The name that was probably meant, or else all that could be."""
+    known = list(known)
+    close = difflib.get_close_matches(word.lower(), known, n=1)
+    return f"Did you mean `{close[0]}`?" if close else f"Choose from: {', '.join(known) or 'none'}"
+
+
+def _report(
+    document: Document, place: Place, error: ValidationError, keys: list[str], given: Any
+) -> None:
+    for fault in error.errors(include_url=False):
+        where, kind = fault["loc"], fault["type"]
+        message = _WORDING.get(kind) or fault["msg"].removeprefix("Value error, ")
+        if kind == "extra_forbidden":
+            message = f"unknown key. {suggestion(str(where[-1]), keys)}"
+            if where[-1] == "on_invalid":
+                message = "this belongs under `source`"
+        elif kind == "missing" and isinstance(where[-1], int):
+            message = _WORDING["tuple_type"]
+        elif kind == "missing" and len(where) == 1:
+            unknown = [key for key in given if key not in keys]
+            if difflib.get_close_matches(str(where[0]), unknown, cutoff=0.75):
+                continue  # the misspelt key has a fault of its own
+        document.fault((*place, *where), message.replace("Input should be", "must be"))
+
+
+def checked(
+    document: Document, place: Place, model: type[Model], given: Any, also: Iterable[str] = ()
+) -> Model | None:
+    """`given` as a `model`, or None with its faults noted. `also` are other keys allowed here."""
+    try:
+        return model.model_validate(given)
+    except ValidationError as error:
+        keys = [field.alias or name for name, field in model.model_fields.items()]
+        _report(document, place, error, [*keys, *also], given)
+        return None
+
+
+def checked_as(document: Document, place: Place, kind: Any, given: Any) -> Any:
+    """The same for a value of any type."""
+    try:
+        return TypeAdapter(kind).validate_python(given)
+    except ValidationError as error:
+        _report(document, place, error, [], ())
+        return None
 
 
 def _number(low: str, high: str, *, whole: bool = False, below: bool = False) -> tuple[Any, Any]:
@@ -94,7 +167,7 @@ Name = Annotated[str, PlainValidator(_name), _ANY_SCALAR]
 Text = Annotated[str, PlainValidator(_text), _ANY_SCALAR]
 Edge = Annotated[Decimal, PlainValidator(_edge), WithJsonSchema({"type": ["number", "string"]})]
 Code = Annotated[str, PlainValidator(_code), _ANY_SCALAR]
-Codes = Annotated[
+CodeList = Annotated[
     list[Code],
     BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
     WithJsonSchema(CODES_SCHEMA),

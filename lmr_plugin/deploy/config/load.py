@@ -19,10 +19,10 @@ from ..statistics.columns import Bounds, Key
 from ..statistics.query import Unit
 from ..statistics.statistic import Statistic
 from . import fields
-from .checking import checked, checked_as, suggestion
 from .columns import read_column
 from .document import Document
-from .models import DEFAULT_DELTA, FileModel
+from .fields import checked, checked_as, suggestion
+from .schema import DEFAULT_DELTA, FileModel
 from .statistics import StatisticReader, UnitModel
 from .tiers import Tier, read_ceiling, read_lifetime, read_tiers
 from .where import read_where

@@ -15,8 +15,8 @@ from ..statistics.conditions import Condition
 from ..statistics.measures import MEASURES
 from ..statistics.query import Query, Unit
 from . import fields as f
-from .checking import Strict, suggestion
 from .document import Document, Place
+from .fields import Strict, suggestion
 from .where import Where, read_where
 
 RESERVED = ("value", "estimate", "std_error", "low", "high")

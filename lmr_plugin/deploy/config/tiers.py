@@ -10,8 +10,8 @@ from pydantic import model_validator
 
 from ..budgets.budget import FORMS, Budget
 from . import fields as f
-from .checking import Strict, checked
 from .document import Document
+from .fields import Strict, checked
 
 
 class BudgetModel(Strict):

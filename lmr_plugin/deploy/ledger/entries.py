@@ -32,7 +32,7 @@ class Commit(Entry):
     time: str
 
 
-class Reading(Entry):
+class DataRead(Entry):
     """When the data was read for a ladder. One that raised the ceiling has the old scale as
     `below`: only rungs under that draw on it.
     """
@@ -57,7 +57,7 @@ class LadderEntry(Entry):
     sensitive: bool
     delta_adds: bool
     serves: Budget | None = None
-    readings: list[Reading] = []
+    readings: list[DataRead] = []
 
     @property
     def allows(self) -> Budget | None:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...errors import ArgumentError, StoreError
-from ..config.checking import suggestion
+from ..config.fields import suggestion
 from ..config.load import Config
 from . import state
 from .entries import Commit, Ledger

@@ -59,7 +59,7 @@ class Access:
 
 
 @dataclass(frozen=True)
-class Finding:
+class Discrepancy:
     """A path that is not as the state says. `sha256` is what belongs there, if it is a file."""
 
     path: Path
@@ -68,7 +68,7 @@ class Finding:
     sha256: str = ""
 
 
-def findings(config: Config, ledger: Ledger) -> Iterator[Finding]:
+def discrepancies(config: Config, ledger: Ledger) -> Iterator[Discrepancy]:
     """What is amiss in the folders of the configured tiers, in the order to mend it."""
     for name, snapshot in ledger.snapshots.items():
         if snapshot.retracted:
@@ -88,25 +88,25 @@ def findings(config: Config, ledger: Ledger) -> Iterator[Finding]:
             for file, sha256 in files.items():
                 yield from _file(here / file, access, sha256)
         for other in sorted(set(_names(top)) - set(known)):
-            yield Finding(top / other, "unexpected", access)
+            yield Discrepancy(top / other, "unexpected", access)
 
 
-def leftovers(output: Path, name: str, snapshot: Snapshot) -> Iterator[Finding]:
+def leftovers(output: Path, name: str, snapshot: Snapshot) -> Iterator[Discrepancy]:
     """What is left of a retracted snapshot, also in tiers that are no longer configured."""
     for tier in snapshot.folders:
         here = output / tier / name
         strays = _strays(here, set(_names(here)), snapshot, tier)
         yield from strays
         if here.is_dir() and all(stray.problem == "withdrawn" for stray in strays):
-            yield Finding(here, "withdrawn", Access())
+            yield Discrepancy(here, "withdrawn", Access())
 
 
-def _strays(folder: Path, names: set[str], snapshot: Snapshot, tier: str) -> list[Finding]:
+def _strays(folder: Path, names: set[str], snapshot: Snapshot, tier: str) -> list[Discrepancy]:
     """Files that do not belong in a folder. Those that were never ours are not ours to remove."""
     given = (release for release in snapshot.releases if names and release.tier == tier)
     ours = {MANIFEST, PARTIAL, *(f"{release.statistic}.csv" for release in given)}
     return [
-        Finding(folder / name, "withdrawn" if name in ours else "unexpected", Access())
+        Discrepancy(folder / name, "withdrawn" if name in ours else "unexpected", Access())
         for name in sorted(names)
     ]
 
@@ -115,20 +115,20 @@ def _names(folder: Path) -> list[str]:
     return os.listdir(folder) if folder.is_dir() else []
 
 
-def _folder(path: Path, access: Access) -> Iterator[Finding]:
+def _folder(path: Path, access: Access) -> Iterator[Discrepancy]:
     if not path.is_dir():
-        yield Finding(path, "missing", access)
+        yield Discrepancy(path, "missing", access)
     elif not access.holds(path):
-        yield Finding(path, "permissions", access)
+        yield Discrepancy(path, "permissions", access)
 
 
-def _file(path: Path, access: Access, sha256: str) -> Iterator[Finding]:
+def _file(path: Path, access: Access, sha256: str) -> Iterator[Discrepancy]:
     if not os.path.lexists(path):
-        yield Finding(path, "missing", access, sha256)
+        yield Discrepancy(path, "missing", access, sha256)
     elif path.is_symlink() or not path.is_file() or _sha256(path) != sha256:
-        yield Finding(path, "altered", access, sha256)
+        yield Discrepancy(path, "altered", access, sha256)
     elif not access.holds(path):
-        yield Finding(path, "permissions", access, sha256)
+        yield Discrepancy(path, "permissions", access, sha256)
 
 
 def _sha256(path: Path) -> str:

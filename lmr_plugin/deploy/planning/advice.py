@@ -16,13 +16,12 @@ from ...noise.laplace import Laplace
 from ..budgets.budget import Budget
 from ..config.load import Config
 from ..statistics.measures import measure_of
-from ..statistics.mechanisms.base import Mechanism
-from ..statistics.mechanisms.family import FamilyMechanism, mechanism_for
-from ..statistics.mechanisms.noise_option import WithNoise
+from ..statistics.mechanisms.additive import FamilyMechanism, mechanism_for
+from ..statistics.mechanisms.base import Mechanism, WithNoise
 from ..statistics.statistic import Statistic
 from ..wording import figure, listing
 from .plan import Plan
-from .prices import quote
+from .rungs import quote
 
 FAR = 2
 """How many times smaller an error must be to be worth a word."""
@@ -119,6 +118,6 @@ def _error(statistic: Statistic, budget: Budget) -> float:
     """Infinite if the statistic cannot be released under this budget."""
     with contextlib.suppress(LosslessError):
         statistic.mechanism.check(statistic.query)
-        if budget.kind != "pure" or statistic.measure == ("epsilon", False):
+        if budget.kind != "pure" or statistic.privacy_measure == ("epsilon", False):
             return statistic.std_error(quote(statistic, budget)[0])
     return math.inf

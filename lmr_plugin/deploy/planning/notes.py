@@ -1,4 +1,4 @@
-"""The changes that are allowed but deserve a word, as in the table of docs/changes.md."""
+"""The changes that are allowed but deserve a word, as in the table of docs/guide/changes.md."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from ..ledger.entries import Release
 from ..wording import cost_figure, listing, moment
-from . import advice, standing
+from . import advice, caps_and_groups
 from .plan import Plan
 
 
@@ -14,8 +14,8 @@ def notes(plan: Plan) -> list[str]:
     if not plan.items:  # the plan was refused as a whole
         return []
     said = [
-        *standing.on_lifetime(plan.config, plan.before, plan.after),
-        *standing.on_groups(plan.config, plan.before, plan.after),
+        *caps_and_groups.on_lifetime(plan.config, plan.before, plan.after),
+        *caps_and_groups.on_groups(plan.config, plan.before, plan.after),
         *(note for change in _CHANGES for note in change(plan)),
         *advice.on_accuracy(plan),
     ]

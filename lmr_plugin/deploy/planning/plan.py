@@ -10,11 +10,10 @@ from ...errors import RefusedError
 from ..config.load import Config
 from ..ledger.entries import Ledger, Snapshot
 from ..ledger.history import History, read_history
-from ..ledger.output import Access, Finding, findings
+from ..ledger.output import Access, Discrepancy, discrepancies
 from ..statistics.statistic import Statistic
-from . import rules, standing
-from .ladders import ceiling_for
-from .tables import Item, plan_tables
+from . import caps_and_groups, rules
+from .rungs import Item, ceiling_for, plan_tables
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class Plan:
     after: Ledger
     refusals: tuple[str, ...]
     items: tuple[Item, ...] = ()
-    repairs: tuple[Finding, ...] = ()
+    repairs: tuple[Discrepancy, ...] = ()
 
     @property
     def applied(self) -> Snapshot:
@@ -85,14 +84,17 @@ def make_plan(config: Config, history: History | None = None, *, raising: bool =
         rules.not_retracted(config, applied)
         rules.same_kind_of_budget(config, applied)
         rules.same_spelling(config, after)
-        after = standing.adopt(config, after)
+        after = caps_and_groups.adopt(config, after)
         for tier in config.tiers:
             Access.of(tier, after)
-        repairs = tuple(findings(config, before.but(groups=after.groups)))
+        repairs = tuple(discrepancies(config, before.but(groups=after.groups)))
     except RefusedError as error:
         return Plan(config, history, before, after, (str(error),))
     config = dataclasses.replace(config, ceiling=ceiling_for(config, applied))
     snapshot, items = plan_tables(config, history, after, raising=raising)
     after = after.having(config.snapshot, snapshot)
-    refusals = *(i.refusal for i in items if i.refusal), *standing.overspent(config, before, after)
+    refusals = (
+        *(i.refusal for i in items if i.refusal),
+        *caps_and_groups.overspent(config, before, after),
+    )
     return Plan(config, history, before, after, tuple(dict.fromkeys(refusals)), items, repairs)

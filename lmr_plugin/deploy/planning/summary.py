@@ -8,10 +8,10 @@ from typing import Any
 
 from ...errors import ArgumentError
 from ..budgets.total import Total
-from ..config.checking import suggestion
+from ..config.fields import suggestion
 from ..config.load import Config
 from ..ledger.entries import Ledger, Snapshot
-from ..ledger.output import Finding
+from ..ledger.output import Discrepancy
 from ..statistics.description import details, kept
 from .notes import notes
 from .plan import Plan
@@ -80,8 +80,11 @@ def _total(config: Config, ledger: Ledger, tiers: Collection[str] | None) -> Sum
     return ledger.cost(tiers).as_json(_delta(config), ledger.lifetime or config.lifetime)
 
 
-def of_findings(findings: Iterable[Finding]) -> list[Summary]:
-    return [{"path": str(finding.path), "problem": finding.problem} for finding in findings]
+def of_discrepancies(discrepancies: Iterable[Discrepancy]) -> list[Summary]:
+    return [
+        {"path": str(discrepancy.path), "problem": discrepancy.problem}
+        for discrepancy in discrepancies
+    ]
 
 
 def of_plan(plan: Plan) -> Summary:
@@ -108,7 +111,7 @@ def of_plan(plan: Plan) -> Summary:
         "changes": plan.commits and not plan.refusals,
         "raises": [statistic.name for statistic in plan.to_raise.values()],
         "reads_data": bool(plan.to_read),
-        "repairs": of_findings(plan.repairs),
+        "repairs": of_discrepancies(plan.repairs),
         "refusals": list(plan.refusals),
         "notes": notes(plan),
     }

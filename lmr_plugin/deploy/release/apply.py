@@ -11,11 +11,11 @@ from ...ladders.opening import in_store
 from ...ladders.store import FileStore
 from ...plugins import find_family
 from ..ledger import state
-from ..ledger.entries import Ledger, Reading
+from ..ledger.entries import DataRead, Ledger
 from ..ledger.history import now, read_history, with_commit
-from ..ledger.output import Finding
+from ..ledger.output import Discrepancy
 from ..planning.plan import Plan
-from . import losses
+from . import review
 from .anchors import draw_ladder, raise_ladder
 from .manifest import render_manifest
 from .publish import publish
@@ -32,9 +32,9 @@ class Overtaken(Exception):
 def apply(
     plan: Plan,
     track: Track = lambda items, _: items,
-    warn: Callable[[Sequence[losses.Review]], None] = lambda _: None,
+    warn: Callable[[Sequence[review.Review]], None] = lambda _: None,
     ask: Callable[[], None] = lambda: None,
-) -> list[Finding]:
+) -> list[Discrepancy]:
     """Returns what it found to write, remove or mend in the output.
 
     `warn` is shown what was read. Then, if there is anything to commit, `ask` may raise to stop.
@@ -45,7 +45,7 @@ def apply(
     config, ledger, time = plan.config, plan.after.model_copy(deep=True), now()
     reviews = _read(plan, track)
     warn(reviews)
-    losses.enforce(reviews)
+    review.enforce(reviews)
     if plan.commits:
         ask()
     readers = {place: review.reader for place, review in zip(plan.to_read, reviews, strict=True)}
@@ -71,19 +71,19 @@ def apply(
         return publish(config, ledger)
 
 
-def _read(plan: Plan, track: Track) -> list[losses.Review]:
+def _read(plan: Plan, track: Track) -> list[review.Review]:
     config, statistics = plan.config, list(plan.to_read.values())
     if not statistics:
         return []
     with config.source.open(config.folder, [statistic.query for statistic in statistics]) as reader:
-        return losses.review(config.source, reader, statistics, track)
+        return review.review(config.source, reader, statistics, track)
 
 
 def _note_readings(plan: Plan, ledger: Ledger, time: str) -> None:
     old, new = plan.applied.ladders, ledger.snapshots[plan.config.snapshot].ladders
     for place in plan.to_read:
         below = old[place].ceiling_scale if place < len(old) else None
-        new[place].readings.append(Reading(time=time, below=below))
+        new[place].readings.append(DataRead(time=time, below=below))
 
 
 def _stored(plan: Plan, store: FileStore, place: int) -> Ladder[Any]:

@@ -1,4 +1,4 @@
-"""Making the output match the state. Nothing here draws noise."""
+"""Making the output match the state, and taking a snapshot down. Nothing here draws noise."""
 
 from __future__ import annotations
 
@@ -12,14 +12,14 @@ from ...ladders.store import sync_folder
 from ..config.load import Config
 from ..ledger import state
 from ..ledger.entries import Ledger
-from ..ledger.history import RECEIPT, other_receipts, stamp
-from ..ledger.output import PARTIAL, Access, Finding, findings
+from ..ledger.history import RECEIPT, applied_ledger, other_receipts, stamp, with_commit
+from ..ledger.output import PARTIAL, Access, Discrepancy, discrepancies, leftovers
 
 
-def publish(config: Config, ledger: Ledger) -> list[Finding]:
+def publish(config: Config, ledger: Ledger) -> list[Discrepancy]:
     """Make the output match committed state. The output must be locked."""
     write_receipts(config, ledger)
-    found = list(findings(config, ledger))
+    found = list(discrepancies(config, ledger))
     mend(config, found)
     return found
 
@@ -32,18 +32,20 @@ def write_receipts(config: Config, ledger: Ledger) -> None:
             _write_receipt(receipt, ledger)
 
 
-def mend(config: Config, found: list[Finding]) -> None:
+def mend(config: Config, found: list[Discrepancy]) -> None:
     """Mend all but unexpected files."""
-    for finding in found:
-        path, access = finding.path, finding.access
-        if finding.problem == "unexpected":
+    for discrepancy in found:
+        path, access = discrepancy.path, discrepancy.access
+        if discrepancy.problem == "unexpected":
             continue
-        if finding.problem == "withdrawn":
+        if discrepancy.problem == "withdrawn":
             _remove(path)
-        elif finding.problem == "permissions":
+        elif discrepancy.problem == "permissions":
             access.grant(path)
-        elif finding.sha256:
-            write_whole(path, state.get_file(config.state, finding.sha256), access, config.output)
+        elif discrepancy.sha256:
+            write_whole(
+                path, state.get_file(config.state, discrepancy.sha256), access, config.output
+            )
         else:
             path.mkdir(0o700)
             access.grant(path)
@@ -79,3 +81,19 @@ def write_whole(path: Path, content: bytes, access: Access, staging: Path) -> No
             raise
         write_whole(path, content, access, path.parent)  # the tier's folder is another mount
     sync_folder(path.parent)
+
+
+def retract(config: Config, name: str) -> tuple[list[Discrepancy], list[Path]]:
+    """Returns what it found in the output, and the other outputs that still hold the snapshot."""
+    with state.locked(config.state, 0o700), state.locked(config.output, 0o755):
+        ledger = applied_ledger(config, name)
+        if not ledger.snapshots[name].retracted:
+            retracted = ledger.having(name, ledger.snapshots[name].but(retracted=True))
+            ledger = with_commit(config, retracted)
+            with state.committing(config.state, ledger):
+                pass
+        write_receipts(config, ledger)
+        found = list(leftovers(config.output, name, ledger.snapshots[name]))
+        mend(config, found)
+    others = (receipt.parent for receipt in other_receipts(config, ledger))
+    return found, [path for path in others if any(leftovers(path, name, ledger.snapshots[name]))]

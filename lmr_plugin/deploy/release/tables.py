@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from ...noise.family import Array
+from ..statistics.adding_up import TOTAL
 from ..statistics.aggregation import labels_of
 from ..statistics.columns import Declared
 from ..statistics.estimates import estimates
-from ..statistics.margins import TOTAL
 from ..statistics.measures import measure_of
 from ..statistics.mechanisms.base import Level
 from ..statistics.statistic import Statistic

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Literal, Protocol
 from pydantic import BaseModel, ConfigDict, Field
 
 from ..statistics.query import Aggregate, Query
-from ..statistics.survey import Survey
+from ..statistics.row_counts import Survey
 
 
 class Reader(Protocol):

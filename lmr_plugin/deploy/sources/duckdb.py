@@ -24,7 +24,7 @@ from .files.formats import Format, first_bytes, format_of, refuse_other_format
 from .files.jsonlines import read_json_lines
 from .files.parquet import parquet_table
 from .files.staging import Staging, staging
-from .files.survey import PRODUCTS, read_survey
+from .files.stat_packages import PRODUCTS, read_stat_file
 from .files.wanted import Wanted
 from .files.workbook.reading import read_workbook
 from .folders import matching_files, partition_values
@@ -32,8 +32,7 @@ from .scratch import scratch_folder, writing_copy
 from .sql.cells import Mark
 from .sql.dialects import DUCKDB
 from .sql.reader import SqlReader, SqlSource
-from .sql.statement import Table
-from .sql.union import Run
+from .sql.statement import Run, Table
 
 Files = Iterator[tuple[Path, Wanted]]
 
@@ -161,7 +160,7 @@ class FileSource(SqlSource):
             elif form == "xlsx":
                 staged.add(read_workbook(path, wanted, self.sheet, mark), wanted)
             else:
-                staged.add(read_survey(path, wanted, form, self.encoding, mark), wanted)
+                staged.add(read_stat_file(path, wanted, form, self.encoding, mark), wanted)
         return separator
 
 

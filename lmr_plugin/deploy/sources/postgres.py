@@ -14,11 +14,10 @@ from ...errors import DataError
 from ..statistics.query import Query
 from .base import Reader
 from .sql.dialects import POSTGRES, POSTGRES_KINDS
+from .sql.inputs import column_names
 from .sql.reader import SqlReader, SqlSource, driver
-from .sql.rows import column_names
 from .sql.schema import table_name, typed_columns
-from .sql.statement import Table
-from .sql.union import Run
+from .sql.statement import Run, Table
 
 SETTINGS = (
     "SET SESSION CHARACTERISTICS AS TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY",

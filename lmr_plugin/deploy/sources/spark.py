@@ -18,8 +18,8 @@ from .base import Reader
 from .scratch import scratch_folder
 from .spark_files import read_files
 from .sql.dialects import SPARK, SPARK_KINDS
+from .sql.inputs import column_names
 from .sql.reader import SqlReader, SqlSource, driver
-from .sql.rows import column_names
 from .sql.schema import table_name, typed_columns
 from .sql.statement import Table
 

@@ -20,7 +20,7 @@ from ...errors import DataError
 from ..statistics.codes import fold
 from .folders import is_leftover, partition_values
 from .sql.reader import driver
-from .text import positions
+from .sql.schema import positions
 
 SAME_SCHEMA = "Write all the files with the same schema, or narrow `path`."
 SCHEME = "^[^/]*/+"  # Spark writes file:/ in one place and file:/// in another

@@ -14,7 +14,7 @@ from ...noise.grid import LARGEST_EXACT_INTEGER
 from ...noise.upward import float_up, root_up
 from .columns import Private
 from .measures import bounded_by_cell, measure_of
-from .measures.base import Columns
+from .measures.base import Figures
 from .query import Aggregate, Query
 
 Form = Literal["l1", "l2", "keyed"]
@@ -66,7 +66,7 @@ def as_numbers(query: Query, form: Form, aggregate: Aggregate) -> Array | dict[A
     return np.asarray(np.clip(numbers, -LARGEST_EXACT_INTEGER, LARGEST_EXACT_INTEGER), np.float64)
 
 
-def _dense(query: Query, cells: Array, aggregate: Aggregate) -> Columns:
+def _dense(query: Query, cells: Array, aggregate: Aggregate) -> Figures:
     """Each total for every cell. With buckets, the counts have a row for each bucket."""
     totals = measure_of(query).totals(query)
     counts = np.zeros((totals.buckets or 1, query.cells), np.int64)

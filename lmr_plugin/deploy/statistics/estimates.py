@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ...noise.family import Array
+from .adding_up import adding_up
 from .aggregation import NORMS, positions_of
-from .margins import adding_up
 from .measures import measure_of
-from .measures.base import ALPHA, Columns, Noisy
+from .measures.base import ALPHA, Figures, Noisy
 from .mechanisms.base import Level
 from .mechanisms.factorization import FactorizationMechanism
 from .statistic import Statistic
@@ -27,7 +27,7 @@ class Estimates:
     """
 
     cells: list[list[Any]] | None
-    columns: Columns
+    columns: Figures
     shown: Array
     places: int
 
@@ -68,7 +68,7 @@ def _noisy(statistic: Statistic, ladder: Any, scale: float, values: Array) -> No
     )
 
 
-def _places(statistic: Statistic, columns: Columns) -> int:
+def _places(statistic: Statistic, columns: Figures) -> int:
     """Decimals enough for four digits of the narrowest interval or error, and for the bounds."""
     spreads = np.concatenate((columns["std_error"], (columns["high"] - columns["low"]) / 2))
     least = np.min(spreads[np.isfinite(spreads) & (spreads > 1e-40)], initial=1e3)
@@ -78,7 +78,7 @@ def _places(statistic: Statistic, columns: Columns) -> int:
     return places
 
 
-def _with_totals(statistic: Statistic, columns: Columns, values: Array, places: int) -> Columns:
+def _with_totals(statistic: Statistic, columns: Figures, values: Array, places: int) -> Figures:
     """Values that add up as printed. An interval grows, if it must, to hold its value."""
     query, last_digit = statistic.query, 1 if statistic.query.counts else 10.0**-places
     sizes = [key.size for key in query.declared]

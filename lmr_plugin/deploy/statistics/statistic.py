@@ -46,7 +46,7 @@ class Statistic:
     nonnegative: bool = False
 
     @property
-    def finish(self) -> dict[str, Any]:
+    def postprocessing(self) -> dict[str, Any]:
         """What else decides a table's bytes beside its ladder and level. It only post-processes."""
         given = {"nonnegative": self.nonnegative, "at": [f"{at:f}" for at in self.query.at]}
         return {option: value for option, value in given.items() if value}
@@ -69,7 +69,7 @@ class Statistic:
         return aggregate >> self.mechanism.measurement(*space, self.query, scale, delta)
 
     @cached_property
-    def measure(self) -> tuple[Guarantee, bool]:
+    def privacy_measure(self) -> tuple[Guarantee, bool]:
         """What the measurement's map gives: ρ or ε, and whether a δ comes with it."""
         measure = str(self.measurement(1.0, 1e-6).output_measure.type)
         if measure not in _MEASURES:
@@ -82,7 +82,7 @@ class Statistic:
         return cache(self._price)
 
     def _price(self, scale: float, delta: float, currency: Guarantee) -> tuple[float, float]:
-        own, spends_delta = self.measure
+        own, spends_delta = self.privacy_measure
         cost = self.measurement(scale, delta).map(1)
         loss, spent = cost if spends_delta else (cost, 0.0)
         if not (loss >= 0 and 0 <= spent <= delta):
@@ -92,7 +92,7 @@ class Statistic:
         return loss, spent
 
     def delta_at(self, budget: Budget) -> float:
-        return budget.delta_for(self.share) if self.measure[1] else 0.0
+        return budget.delta_for(self.share) if self.privacy_measure[1] else 0.0
 
     def scale_at(self, budget: Budget) -> float:
         """The least noise that this statistic's share of `budget` pays for."""
@@ -111,7 +111,7 @@ class Statistic:
     @property
     def quantum(self) -> float:
         """What 1 on the ladder is in the table's units."""
-        return measure_of(self.query).steps(self.query).size
+        return measure_of(self.query).rounding(self.query).size
 
     def std_error(self, scale: float) -> float:
         """The largest standard error, to be read with the measure's `error_suffix`."""

@@ -1,4 +1,4 @@
-"""Records in one SQLite file. docs/state.md gives the format."""
+"""Records in one SQLite file. docs/internals/state.md gives the format."""
 
 from __future__ import annotations
 

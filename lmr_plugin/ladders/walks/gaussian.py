@@ -8,12 +8,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from ...noise import grid, parts, randomness
+from ...noise import expansions, grid, randomness
 from ...noise.discrete_anchor import DiscreteAnchor
 from ...noise.exact import brownian
 from ...noise.exact.brownian import LEAST_RATIO, Point
+from ...noise.expansions import Expansion
 from ...noise.family import Array
-from ...noise.parts import Parts
 from ...noise.upward import root_up
 from ..rungs import Rung, draw_parts
 from .plain import Walk
@@ -83,7 +83,7 @@ class GaussianWalk(Walk):
         """The anchor, with every bit."""
         level = self._drawn_at(self._origin)
         values = (self._anchor,) if self._rest is None else (self._anchor, self._rest)
-        return lambda block: (level, parts.cut(values, block))
+        return lambda block: (level, expansions.cut(values, block))
 
     def _at(self, scale: float) -> Neighbour:
         """The release at `scale`, before it is rounded to a float."""
@@ -94,7 +94,7 @@ class GaussianWalk(Walk):
         rung = self._rungs[scale]
         return lambda block: (level, self._released((scale, rung), block))
 
-    def _released(self, rung: Rung, block: slice = slice(None)) -> Parts:
+    def _released(self, rung: Rung, block: slice = slice(None)) -> Expansion:
         unit = grid.spacing(self._drawn_at(rung[0]))
         return grid.add_in_parts(self._anchor[block], rung[1][block], unit, 0.5)
 
@@ -107,7 +107,7 @@ class GaussianWalk(Walk):
         if levels := self._header.get("levels"):
             self._note(levels={key: levels[key] for key in levels if float(key) >= scale})
 
-    def refine(self, scale: float, reading: Parts) -> None:
+    def refine(self, scale: float, reading: Expansion) -> None:
         """Lower the ceiling's scale to `scale`, by a bridge from `reading` to the anchor.
 
         Given the old state, that is Gaussian noise on `reading` at a precision of
@@ -122,11 +122,11 @@ class GaussianWalk(Walk):
             self._note(ceiling=scale)
             return
         # The range depends on released values alone, so clamping to it costs nothing.
-        reading = parts.clamped(reading, self._anchor, 2 * LARGEST_REST * ceiling)
+        reading = expansions.clamped(reading, self._anchor, 2 * LARGEST_REST * ceiling)
         coarser = self._at(ceiling)
 
-        def bridge(rng: np.random.Generator, block: slice) -> Parts:
-            return brownian.draw(rng, (0.0, parts.cut(reading, block)), level, coarser(block))
+        def bridge(rng: np.random.Generator, block: slice) -> Expansion:
+            return brownian.draw(rng, (0.0, expansions.cut(reading, block)), level, coarser(block))
 
         release = draw_parts(self.size, bridge)
         self._serve(scale, level)

@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...noise import grid, parts
+from ...noise import expansions, grid
+from ...noise.expansions import Expansion
 from ...noise.family import Array
-from ...noise.parts import Parts
 from ..rungs import Rung
 
 LARGEST_REST = 2.0**28  # in ceilings. Beside a larger one, a rung could not hold its release.
@@ -20,19 +20,19 @@ Move = tuple[Array, Array, Rebase]
 
 
 def as_anchor(release: tuple[Array, Array], ceiling: float) -> tuple[Array, Array]:
-    """An anchor and its rest, from a release as `parts.in_two` gives it."""
+    """An anchor and its rest, from a release as `expansions.in_two` gives it."""
     anchor, rest = release
     if grid.largest(rest) > LARGEST_REST * ceiling:
         rest[np.abs(rest) > LARGEST_REST * ceiling] = 0.0
     return anchor, rest
 
 
-def onto(release: Parts, ceiling: float, value_of: Callable[[Rung], Parts]) -> Move:
+def onto(release: Expansion, ceiling: float, value_of: Callable[[Rung], Expansion]) -> Move:
     """For rungs that stand for exact values: all that is kept depends on those values alone."""
-    anchor, rest = as_anchor(parts.in_two(release), ceiling)
+    anchor, rest = as_anchor(expansions.in_two(release), ceiling)
 
     def rebase(rung: Rung, _: Array) -> Array:
-        near, far = parts.in_two(value_of(rung))
+        near, far = expansions.in_two(value_of(rung))
         return np.asarray((near - anchor) + far)
 
     return anchor, rest, rebase

@@ -1,1 +1,1 @@
-"""Samplers whose probabilities are exact. docs/exactness.md has the argument."""
+"""Samplers whose probabilities are exact. docs/internals/exactness.md has the argument."""

@@ -9,29 +9,29 @@ from fractions import Fraction
 
 
 @dataclass(frozen=True)
-class Bounds:
+class Interval:
     """low ≤ the number ≤ high. Arithmetic keeps `digits` digits, and rounds outwards."""
 
     low: Decimal
     high: Decimal
     digits: int
 
-    def __add__(self, other: Bounds) -> Bounds:
+    def __add__(self, other: Interval) -> Interval:
         down, up = _contexts(self.digits)
-        return Bounds(down.add(self.low, other.low), up.add(self.high, other.high), self.digits)
+        return Interval(down.add(self.low, other.low), up.add(self.high, other.high), self.digits)
 
-    def __mul__(self, other: Bounds) -> Bounds:
+    def __mul__(self, other: Interval) -> Interval:
         down, up = _contexts(self.digits)
         low, high = down.multiply(self.low, other.low), up.multiply(self.high, other.high)
-        return Bounds(low, high, self.digits)
+        return Interval(low, high, self.digits)
 
-    def __truediv__(self, other: Bounds) -> Bounds:
+    def __truediv__(self, other: Interval) -> Interval:
         down, up = _contexts(self.digits)
         low, high = down.divide(self.low, other.high), up.divide(self.high, other.low)
-        return Bounds(low, high, self.digits)
+        return Interval(low, high, self.digits)
 
 
-Real = Callable[[int], Bounds]
+Real = Callable[[int], Interval]
 """A number that gives its bounds to any count of digits. They close in on it as that grows."""
 
 
@@ -41,14 +41,14 @@ def _contexts(digits: int) -> tuple[Context, Context]:
     return down, Context(digits, ROUND_CEILING, MIN_EMIN, MAX_EMAX, 1, 0, [], [])
 
 
-def ratio(x: Fraction, digits: int) -> Bounds:
+def ratio(x: Fraction, digits: int) -> Interval:
     """`x` itself."""
     down, up = _contexts(digits)
     top, bottom = x.numerator, x.denominator
-    return Bounds(down.divide(top, bottom), up.divide(top, bottom), digits)
+    return Interval(down.divide(top, bottom), up.divide(top, bottom), digits)
 
 
-def decay(x: Fraction, digits: int) -> Bounds:
+def decay(x: Fraction, digits: int) -> Interval:
     """exp(−x), for x ≥ 0.
 
     `Context.exp` rounds correctly to the nearest decimal, so the truth lies between its result's
@@ -58,12 +58,12 @@ def decay(x: Fraction, digits: int) -> Bounds:
     power = ratio(x, digits)
     low = down.next_minus(down.exp(power.high.copy_negate()))
     high = up.next_plus(up.exp(power.low.copy_negate()))
-    return Bounds(max(low, Decimal(0)), high, digits)
+    return Interval(max(low, Decimal(0)), high, digits)
 
 
-def rise(x: Fraction, digits: int) -> Bounds:
+def rise(x: Fraction, digits: int) -> Interval:
     """1 − exp(−x), for x > 0. Its lower bound is above 0, so it can be divided by."""
     cancelled = max(x.denominator.bit_length() - x.numerator.bit_length(), 0) // 3 + 2
     down, up = _contexts(digits)
     rest = decay(x, digits + cancelled)
-    return Bounds(down.subtract(1, rest.high), up.subtract(1, rest.low), digits)
+    return Interval(down.subtract(1, rest.high), up.subtract(1, rest.low), digits)

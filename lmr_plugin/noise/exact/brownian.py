@@ -9,30 +9,30 @@ from functools import lru_cache
 
 import numpy as np
 
-from .. import grid, parts
+from .. import expansions, grid
+from ..expansions import Expansion
 from ..family import Array
-from ..parts import Parts
 from .gaussian import LARGEST_ERROR, Centres, discrete_gaussian
 
 LEAST_RATIO = 1 + 2.0**-24
 """Between two scales that are both drawn. It keeps each variance above 128 squared grid units."""
 
-Point = tuple[float, Parts]
+Point = tuple[float, Expansion]
 """A scale, and the values there. At scale 0 they are the exact ones."""
 
 
-def draw(rng: np.random.Generator, finer: Point, scale: float, coarser: Point | None) -> Parts:
+def draw(rng: np.random.Generator, finer: Point, scale: float, coarser: Point | None) -> Expansion:
     """The release at `scale`: a step beyond `finer`, or a Brownian bridge up to `coarser`."""
     unit = grid.spacing(scale)
     weight, variance = _law(finer[0], scale, coarser[0] if coarser else None)
     start, end = finer[1], coarser[1] if coarser else None
-    base = parts.truncated(start, unit)
+    base = expansions.truncated(start, unit)
 
     def exact(i: int) -> Fraction:
-        mean = parts.exactly(start, i)
+        mean = expansions.exactly(start, i)
         if end:
-            mean += weight * (parts.exactly(end, i) - mean)
-        return (mean - parts.exactly(base, i)) / Fraction(unit)
+            mean += weight * (expansions.exactly(end, i) - mean)
+        return (mean - expansions.exactly(base, i)) / Fraction(unit)
 
     # The centre is the mean less `base`, in grid units. `reach` bounds the sum of the sizes of its
     # terms, and each of under 64 roundings errs by 2⁻⁵³ of that at most. No rounding is left out:

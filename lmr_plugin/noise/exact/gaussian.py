@@ -12,7 +12,7 @@ import numpy as np
 
 from ..family import Array
 from . import arrays
-from .bounds import Bounds, Real, decay, ratio, rise
+from .bounds import Interval, Real, decay, ratio, rise
 
 LARGEST_ERROR = 2.0**-10
 SLOT_BITS = 13
@@ -103,7 +103,7 @@ def discrete_gaussian(rng: np.random.Generator, centres: Centres, variance: Frac
             distance = int(centres.whole[place]) + int(move[i]) - centres.exact(place)
             power = distance**2 / (2 * variance)
 
-            def bounds(digits: int) -> Bounds:
+            def bounds(digits: int) -> Interval:
                 height = ratio(Fraction(stairs.peak, int(stairs.slots[slot[i]])), digits)
                 if slot[i] >= 2:
                     return height * decay(power, digits)

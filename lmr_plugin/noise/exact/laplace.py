@@ -14,7 +14,7 @@ import numpy as np
 
 from ..family import Array
 from . import arrays
-from .bounds import Bounds, decay, rise
+from .bounds import Interval, decay, rise
 from .geometric import geometric
 
 Rate = Fraction
@@ -62,7 +62,7 @@ def split(
 
 
 def _choose(
-    rng: np.random.Generator, size: int, chance: Callable[..., Bounds], *rates: Rate | None
+    rng: np.random.Generator, size: int, chance: Callable[..., Interval], *rates: Rate | None
 ) -> Array:
     """True with probability `chance(*rates)`, `size` times."""
     if not size:
@@ -72,7 +72,7 @@ def _choose(
 
 
 @lru_cache(maxsize=1024)
-def _estimate(chance: Callable[..., Bounds], *rates: Rate | None) -> float:
+def _estimate(chance: Callable[..., Interval], *rates: Rate | None) -> float:
     """The chance to 2⁻⁵²: its bounds are narrowed until they round to the same float, or nearly."""
     digits = 24
     while True:
@@ -82,12 +82,12 @@ def _estimate(chance: Callable[..., Bounds], *rates: Rate | None) -> float:
         digits *= 2
 
 
-def _moves(fine: Rate, coarse: Rate, digits: int) -> Bounds:
+def _moves(fine: Rate, coarse: Rate, digits: int) -> Interval:
     """That a step is noise at `coarse`, and not the atom at 0; times (1 − exp(−fine))²."""
     return rise(fine - coarse, digits) * rise(fine + coarse, digits)
 
 
-def _leaves(fine: Rate | None, coarse: Rate, digits: int) -> Bounds:
+def _leaves(fine: Rate | None, coarse: Rate, digits: int) -> Interval:
     """That a step is not 0."""
     once = decay(coarse, digits)
     nonzero = (once + once) * rise(coarse, digits) / rise(2 * coarse, digits)
@@ -96,22 +96,22 @@ def _leaves(fine: Rate | None, coarse: Rate, digits: int) -> Bounds:
     return nonzero * _moves(fine, coarse, digits) / rise(fine, digits) / rise(fine, digits)
 
 
-def _neither_moves(fine: Rate, coarse: Rate, digits: int) -> Bounds:
+def _neither_moves(fine: Rate, coarse: Rate, digits: int) -> Interval:
     """That a gap of 0 is the atom of both steps."""
     atom = decay(fine - coarse, digits) * rise(2 * coarse, digits)
     return atom / (atom + _moves(fine, coarse, digits))
 
 
-def _first_stays(fine: Rate, mid: Rate, coarse: Rate, digits: int) -> Bounds:
+def _first_stays(fine: Rate, mid: Rate, coarse: Rate, digits: int) -> Interval:
     """That the first step is its atom, given that not both are."""
     return decay(fine - mid, digits) * _moves(mid, coarse, digits) / _moves(fine, coarse, digits)
 
 
-def _goes_back(mid: Rate, coarse: Rate, digits: int) -> Bounds:
+def _goes_back(mid: Rate, coarse: Rate, digits: int) -> Interval:
     """That a first step that is not its atom leads away from the gap."""
     return decay(mid + coarse, digits) * rise(mid - coarse, digits) / rise(2 * mid, digits)
 
 
-def _goes_beyond(mid: Rate, coarse: Rate, digits: int) -> Bounds:
+def _goes_beyond(mid: Rate, coarse: Rate, digits: int) -> Interval:
     """That one whose geometric number passes the gap does not stop there."""
     return decay(2 * coarse, digits) * rise(mid - coarse, digits) / rise(mid + coarse, digits)

@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from .. import parts
+from .. import expansions
+from ..expansions import Expansion
 from ..family import Array, NoiseFamily
-from ..parts import Parts
 from . import arrays, laplace
 from .bounds import Real, ratio
 
@@ -42,15 +42,15 @@ class LatticeLaplace(NoiseFamily):
         rates = self._rate(fine) if fine else None, self._rate(mid), self._rate(coarse)
         return laplace.split(rng, *rates, gap * (1 / self._unit)) * self._unit
 
-    def first_release(self, rng: np.random.Generator, values: Parts, scale: float) -> Parts:
+    def first_release(self, rng: np.random.Generator, values: Expansion, scale: float) -> Expansion:
         """`values`, each rounded to the lattice at random and without bias, plus noise.
 
         Values in several parts must be multiples of unit·2⁻⁴⁰, so that their rests add exactly.
         """
-        base = parts.truncated(values, self._unit)
+        base = expansions.truncated(values, self._unit)
         rests = [part - whole for part, whole in zip(values, base, strict=True)]
         rest = sum(rests[1:], rests[0])
-        (moves,) = parts.truncated((rest,), self._unit)
+        (moves,) = expansions.truncated((rest,), self._unit)
         rest -= moves
 
         def exact(i: int) -> Real:

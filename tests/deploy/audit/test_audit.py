@@ -7,7 +7,7 @@ from support.site import count, every_mechanism
 
 import lmr_plugin as lmr
 from lmr_plugin.deploy.api import Mechanism
-from lmr_plugin.deploy.statistics.mechanisms.threshold import ThresholdMechanism
+from lmr_plugin.deploy.statistics.mechanisms.keyed import ThresholdMechanism
 from lmr_plugin.noise.gaussian import Gaussian
 from lmr_plugin.noise.laplace import Laplace
 

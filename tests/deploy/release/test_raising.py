@@ -13,8 +13,8 @@ from lmr_plugin.deploy.config.load import load_config
 from lmr_plugin.deploy.ledger import state
 from lmr_plugin.deploy.planning.plan import make_plan
 from lmr_plugin.deploy.release.apply import Overtaken, apply
+from lmr_plugin.deploy.statistics.mechanisms.additive import FamilyMechanism
 from lmr_plugin.deploy.statistics.mechanisms.base import Mechanism
-from lmr_plugin.deploy.statistics.mechanisms.family import FamilyMechanism
 from lmr_plugin.deploy.statistics.statistic import Statistic
 from lmr_plugin.ladders.opening import in_store
 from lmr_plugin.ladders.store import FileStore

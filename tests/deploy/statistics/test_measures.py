@@ -14,8 +14,8 @@ from lmr_plugin.deploy import catalog
 from lmr_plugin.deploy.statistics.aggregation import as_numbers, sensitivity
 from lmr_plugin.deploy.statistics.columns import Bounds, Range
 from lmr_plugin.deploy.statistics.estimates import estimates
-from lmr_plugin.deploy.statistics.measures import MEASURES, histogram
-from lmr_plugin.deploy.statistics.measures.steps import rounded
+from lmr_plugin.deploy.statistics.measures import MEASURES, quantiles
+from lmr_plugin.deploy.statistics.measures.rounding import rounded
 from lmr_plugin.deploy.statistics.mechanisms.base import Level
 from lmr_plugin.deploy.statistics.query import Query, Unit
 from lmr_plugin.deploy.statistics.statistic import Statistic
@@ -157,4 +157,4 @@ def test_rounding_to_steps_has_no_bias_and_keeps_whole_steps():
 
 @pytest.mark.parametrize(("norm", "digest"), [(1, "fab9e951edfd"), (2, "20da98254d0d")])
 def test_the_encoding_of_stored_histograms_never_changes(norm, digest):
-    assert hashlib.sha256(histogram.encoding(256, norm).tobytes()).hexdigest()[:12] == digest
+    assert hashlib.sha256(quantiles.encoding(256, norm).tobytes()).hexdigest()[:12] == digest

@@ -7,8 +7,8 @@ import pytest
 from scipy import optimize
 from support.site import EXACT, count
 
-from lmr_plugin.deploy.statistics.margins import adding_up
-from lmr_plugin.ladders.factors.totals import Totals, with_totals
+from lmr_plugin.deploy.statistics.adding_up import adding_up
+from lmr_plugin.ladders.factors.subtotals import Subtotals, with_totals
 
 TOTALS = count(1, by=["region", "day"], mechanism="factorization", workload="totals")
 
@@ -53,7 +53,7 @@ def test_it_adds_up_as_printed_also_at_a_late_tier(site, seeded, more):
 
 @pytest.mark.parametrize("scale", [1, 10])
 def test_in_20_by_5_the_total_has_a_third_of_the_error_and_a_cell_at_most_twice(scale):
-    factors, rng = Totals.best([20, 5], 2), np.random.default_rng(1)
+    factors, rng = Subtotals.best([20, 5], 2), np.random.default_rng(1)
     noise = rng.normal(0, scale * float(factors.column_norm(2)), (1500, factors.rows))
     printed = np.array([adding_up(t, [20, 5], nonnegative=False) for t in factors.decode(noise)])
     errors = np.sqrt(np.mean(printed**2, axis=0)).reshape(21, 6)
@@ -73,7 +73,7 @@ def test_flooring_finds_the_nearest_table_that_has_no_negative_cell():
 
 
 def test_flooring_many_empty_cells_leaves_the_subtotals_near_the_truth():
-    rng, factors = np.random.default_rng(3), Totals.best([200, 5], 2)
+    rng, factors = np.random.default_rng(3), Subtotals.best([200, 5], 2)
     cells = np.where(rng.random((200, 5)) < [0.2, 0.1, 0.05, 0.02, 0.01], 40, 0)
     noisy = factors.multiply(cells.reshape(1, -1)) + rng.normal(0, 4, (1, factors.rows))
     printed = adding_up(factors.decode(noisy), [200, 5], nonnegative=True).reshape(201, 6)

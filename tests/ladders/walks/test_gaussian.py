@@ -15,7 +15,7 @@ from support.laws import ALARM, fit, independent, is_brownian
 import lmr_plugin as lmr
 from lmr_plugin.ladders.rungs import zeros
 from lmr_plugin.measurements.factorization import make_for_series, open_series
-from lmr_plugin.noise import grid, parts
+from lmr_plugin.noise import expansions, grid
 from lmr_plugin.noise.exact import brownian
 from lmr_plugin.noise.gaussian import Gaussian
 
@@ -87,7 +87,7 @@ def test_the_joint_law_holds_beneath_the_last_bit_of_a_large_value(value, sealed
     for scale in (4, 0.25, 1):
         whole, part = unrounded(ladder, scale)
         noise[scale] = (whole - float(value)) + (part - (int(value) - int(float(value))))
-        exact = [float(parts.exactly((whole, part), place)) for place in range(50)]
+        exact = [float(expansions.exactly((whole, part), place)) for place in range(50)]
         assert ladder.release(scale)[:50].tolist() == exact
     assert is_brownian(noise) > ALARM
 
@@ -104,7 +104,7 @@ def test_a_factorized_anchor_keeps_more_than_53_bits(sampler):
     else:
         ladder = open_series(Gaussian(), factors, np.array(values * series))
     fixed, exponent = factors.encode(np.array([values]))
-    near, far = parts.in_two(parts.of_fixed_point(np.tile(fixed[0], series), exponent))
+    near, far = expansions.in_two(expansions.of_fixed_point(np.tile(fixed[0], series), exponent))
     assert np.abs(far).max() >= 0.25
     noise = {}
     for scale in (1, 0.25, 0.5):

@@ -13,7 +13,7 @@ import lmr_plugin as lmr
 from lmr_plugin.errors import RefusedError
 from lmr_plugin.ladders.opening import on_release
 from lmr_plugin.measurements.factorization import make_for_series
-from lmr_plugin.measurements.refining import reader
+from lmr_plugin.measurements.refinement import reader
 from lmr_plugin.noise.gaussian import Gaussian
 
 pytestmark = pytest.mark.usefixtures("seeded")

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from support.bits import PRECISE, Tape, ln
 
-from lmr_plugin.noise import parts
+from lmr_plugin.noise import expansions
 from lmr_plugin.noise.exact import arrays, bounds
 
 RNG = np.random.default_rng(0)
@@ -90,16 +90,16 @@ def test_bounds_survive_underflow():
 @pytest.mark.parametrize("count", [1, 2, 3, 5])
 def test_two_floats_depend_on_a_sum_alone(count):
     terms = tuple(RNG.standard_normal((count, 200)) * 2.0 ** RNG.integers(-70, 70, (count, 200)))
-    sums = [parts.exactly(terms, place) for place in range(200)]
-    near, far = parts.in_two(terms)
+    sums = [expansions.exactly(terms, place) for place in range(200)]
+    near, far = expansions.in_two(terms)
     assert near.tolist() == [float(total) for total in sums]
     assert far.tolist() == [float(total - Fraction(float(total))) for total in sums]
 
 
 def test_parts_hold_long_integers_and_are_clamped_exactly():
     fixed = np.array([3**200, -(2**53) - 1, 0, 2**80 + 2**20 + 1, 2**80 + 2**20 - 1], object)
-    terms = parts.of_fixed_point(fixed, -9)
-    assert [parts.exactly(terms, place) * 2**9 for place in range(5)] == fixed.tolist()
-    held = parts.clamped(terms, np.full(5, 2.0**71), 2.0**11)
-    offsets = [parts.exactly(held, place) * 2**9 - 2**80 for place in range(5)]
+    terms = expansions.of_fixed_point(fixed, -9)
+    assert [expansions.exactly(terms, place) * 2**9 for place in range(5)] == fixed.tolist()
+    held = expansions.clamped(terms, np.full(5, 2.0**71), 2.0**11)
+    offsets = [expansions.exactly(held, place) * 2**9 - 2**80 for place in range(5)]
     assert offsets == [2**20, -(2**20), -(2**20), 2**20, 2**20 - 1]

@@ -10,7 +10,7 @@ from support import spaces
 from support.bits import PRECISE, Tape, ln, plant
 
 import lmr_plugin as lmr
-from lmr_plugin.noise import grid, parts, randomness
+from lmr_plugin.noise import expansions, grid, randomness
 from lmr_plugin.noise.exact import arrays, brownian, gaussian, laplace
 from lmr_plugin.noise.exact.bounds import decay
 from lmr_plugin.noise.exact.geometric import geometric
@@ -176,7 +176,7 @@ def test_centres_are_within_their_stated_error(name, monkeypatch):
         assert centres.error <= gaussian.LARGEST_ERROR
         assert np.all((centres.fraction >= 0) & (centres.fraction <= 1))
         for place in range(len(centres.whole)):
-            estimate = parts.exactly((centres.whole, centres.fraction), place)
+            estimate = expansions.exactly((centres.whole, centres.fraction), place)
             assert abs(estimate - centres.exact(place)) <= centres.error
         return centres.whole + 0.0
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ....errors import DataError
 from ..limits import LINE_CHARACTERS
-from ..sql.union import Run
+from ..sql.statement import Run
 from .engine import path_literal
 
 BATCH_BYTES = 30 * LINE_CHARACTERS  # a buffer for each of two threads

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ....errors import DataError
-from ..sql.union import Run
+from ..sql.statement import Run
 
 LINES_IN_FILE = 2**40
 """A row's place is its line, plus this for each file before its own."""

@@ -11,7 +11,7 @@ from typing import Any
 from ....errors import DataError
 from ...statistics.codes import fold
 from .decoding import lines_of, western
-from .layout import Broken, Record
+from .layout import Broken, FileRow
 from .wanted import Wanted
 
 ODD = Broken("the line is not a JSON object with one plain value for each column.")
@@ -19,7 +19,7 @@ ODD = Broken("the line is not a JSON object with one plain value for each column
 
 def read_json_lines(
     blocks: Iterable[str], wanted: Wanted, mark: str, lenient: bool
-) -> Iterator[Record]:
+) -> Iterator[FileRow]:
     """Numbers keep their digits, written with the decimal `mark` that text is read with.
 
     A field that no line has is probably misspelled. But writers may leave out empty fields, so if

@@ -24,7 +24,7 @@ class Broken:
 
 Line = tuple[int, list[str]]
 """A line's number, and its cells."""
-Record = tuple[int, Sequence[str] | Broken]
+FileRow = tuple[int, Sequence[str] | Broken]
 """A line's number, and the wanted cells."""
 
 HEADER_LINE = "If the header is not the first line that could be one, set `header_line`."
@@ -70,7 +70,7 @@ def find_header(lines: Iterable[Line], wanted: Wanted) -> Line:
     )
 
 
-class Header:
+class HeaderRow:
     """A file's header, which says what to take from each row under it."""
 
     def __init__(self, names: list[str], wanted: Wanted) -> None:
@@ -88,7 +88,7 @@ class Header:
         at = [self.places.get(name, self.width + i) for i, name in enumerate(wanted.names)]
         self._pick = itemgetter(*at, 0, 0)  # the spare cells make it return a tuple for any number
 
-    def records(self, lines: Iterable[Line]) -> Iterator[Record]:
+    def records(self, lines: Iterable[Line]) -> Iterator[FileRow]:
         """The wanted cells of each row. Empty rows and repeats of the header are passed over."""
         for line, cells in lines:
             if is_empty(cells) or (cells[0] in self.firsts and self._is_repeat(cells)):

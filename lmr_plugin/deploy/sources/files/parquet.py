@@ -10,8 +10,7 @@ from pathlib import Path
 from ....errors import DataError
 from ..sql.dialects import DUCKDB_KINDS
 from ..sql.schema import Kind, typed_columns
-from ..sql.statement import Table
-from ..sql.union import Run
+from ..sql.statement import Run, Table
 from .engine import LINES_IN_FILE, path_literal, text_literal
 from .wanted import Wanted
 
@@ -34,7 +33,7 @@ Field = tuple[str, str, int]
 
 
 @dataclass(frozen=True)
-class Stored:
+class StoredColumn:
     """How some files hold a column: SQL for it, its type and its kind."""
 
     value: str
@@ -94,7 +93,9 @@ def _top_level(fields: Sequence[Field]) -> Iterator[str]:
         nested += children
 
 
-def _columns(run: Run, fields: Sequence[Field], files: Mapping[Path, Wanted]) -> dict[str, Stored]:
+def _columns(
+    run: Run, fields: Sequence[Field], files: Mapping[Path, Wanted]
+) -> dict[str, StoredColumn]:
     path, wanted = next(iter(files.items()))
     names = list(_top_level(fields))
     types = [written for _, written, *_ in run(f"DESCRIBE FROM {_scan([path], fields)}")]
@@ -102,14 +103,14 @@ def _columns(run: Run, fields: Sequence[Field], files: Mapping[Path, Wanted]) ->
     for name, i in wanted.places_in(names).items():
         schema = [(name, "VARCHAR" if types[i] == NO_TYPE else types[i])]
         _, kind = typed_columns(schema, DUCKDB_KINDS, [name], wanted.title)[name]
-        columns[name] = Stored(f"c{i}", types[i], kind, wanted.title)
+        columns[name] = StoredColumn(f"c{i}", types[i], kind, wanted.title)
     for name in wanted.folders.keys() - columns.keys():
         value = _by_file([text_literal(file.folders[name]) for file in files.values()])
-        columns[name] = Stored(f"NULLIF({value}, '')", "VARCHAR", "text", wanted.title)
+        columns[name] = StoredColumn(f"NULLIF({value}, '')", "VARCHAR", "text", wanted.title)
     return columns
 
 
-def _agreed(name: str, stored: Sequence[Stored]) -> tuple[Kind, str]:
+def _agreed(name: str, stored: Sequence[StoredColumn]) -> tuple[Kind, str]:
     """A column's kind and type. Letting DuckDB unify types would change how some files are read."""
     typed = [column for column in stored if column.type != NO_TYPE]
     if not typed:

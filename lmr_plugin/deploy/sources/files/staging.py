@@ -15,13 +15,12 @@ from pathlib import Path
 from ....errors import DataError
 from ...statistics.codes import fold
 from ..sql.schema import Kind
-from ..sql.statement import Table
-from ..sql.union import Run
+from ..sql.statement import Run, Table
 from .batches import Batches, read_csv
 from .decoding import is_valid, western
 from .delimited.plain import Plain
 from .engine import LINES_IN_FILE, text_literal
-from .layout import Broken, Edges, Record
+from .layout import Broken, Edges, FileRow
 from .wanted import Wanted
 
 NOT_TEXT = Broken("a cell is not valid text in the stated `encoding`.")
@@ -48,7 +47,7 @@ class Staging:
         self._files: list[tuple[str, Edges]] = []
         self._broken: Broken | None = None
 
-    def add(self, rows: Iterable[Record | Plain], wanted: Wanted) -> None:
+    def add(self, rows: Iterable[FileRow | Plain], wanted: Wanted) -> None:
         """Add one file."""
         start, edges = len(self._files) * LINES_IN_FILE, Edges()
         self._files.append((wanted.title, edges))

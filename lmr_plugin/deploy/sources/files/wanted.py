@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 from ...statistics.codes import fold
 from ...statistics.columns import Column, Values
 from ...statistics.query import Query
-from ..sql.rows import column_names
-from ..text import positions
+from ..sql.inputs import column_names
+from ..sql.schema import positions
 from .decoding import western
 
 

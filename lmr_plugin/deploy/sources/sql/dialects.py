@@ -6,7 +6,7 @@ from typing import Literal
 
 from .schema import Kind
 
-Role = Literal["text", "name", "lines", "relation"]
+PlaceholderKind = Literal["text", "name", "lines", "relation"]
 """What a placeholder stands for: a string, a column, a query for a text's lines, or the table."""
 
 

@@ -8,19 +8,16 @@ from dataclasses import dataclass
 
 from ...statistics.columns import Private
 from ...statistics.query import Aggregate, Query
-from ...statistics.survey import Survey
+from ...statistics.row_counts import Survey
 from ..limits import OCCUPIED_CELLS
 from .bounding import EVERY_ROW, Bounding, draw
 from .cells import Spelling
 from .dialects import Dialect
-from .needs import Need, all_needs, keys_of, needs_of
-from .rows import State, read_need
-from .statement import Statement, Table
-from .survey.fates import survey_of
-from .survey.faults import Stop, stops_of
-from .survey.marks import Marks, Tally
+from .inputs import Need, State, all_needs, keys_of, needs_of, read_need
+from .row_counts import RowFlags, Tally, survey_of
+from .statement import Grouping, Run, Statement, Table, select_all
+from .stops import Stop, stops_of
 from .totals import Sums, aggregate_of, sums_of
-from .union import Part, Run, select_all
 
 Names = Mapping[Need, str]
 """The column in which each need's value lies."""
@@ -50,12 +47,12 @@ class Passes:
             need: "person" if need.role == "person" else f"n{i}" for i, need in enumerate(needs)
         }
         readings = {need: read_need(sql, need, self.spelling) for need in needs}
-        marks = Marks(readings, may_break=bool(self.table.broken))
+        marks = RowFlags(readings, may_break=bool(self.table.broken))
         values = [f"{readings[need].value} AS {names[need]}" for need in needs]
         selected = ", ".join([*values, *marks.selected(), "broken"])
         marked = marks.part(sql.step(f"SELECT {selected} FROM {sql.last}", shared=True))
 
-        asked: dict[Query, tuple[Sums, Part]] = {}
+        asked: dict[Query, tuple[Sums, Grouping]] = {}
         for rows, alike in self._taking_part(sql, queries, names).items():
             asked |= _totals(sql, rows, alike, names)
         parts = [marked, *dict.fromkeys(part for _, part in asked.values())]
@@ -114,7 +111,7 @@ def _present(needs: Iterable[Need], names: Names) -> str:
 
 def _totals(
     sql: Statement, rows: str, queries: Sequence[Query], names: Names
-) -> dict[Query, tuple[Sums, Part]]:
+) -> dict[Query, tuple[Sums, Grouping]]:
     """Rank `rows`, which take part in all `queries`. Say what each adds up, and in which part."""
     first, keys = queries[0], {names[need]: need for need in keys_of(queries[0])}
     cells = math.inf if first.private else first.cells
@@ -127,7 +124,9 @@ def _totals(
     return {query: (own, parts[own.bucket]) for query, own in sums.items()}
 
 
-def _cells(rows: str, keys: Mapping[str, Need], bucket: str | None, sums: Collection[Sums]) -> Part:
+def _cells(
+    rows: str, keys: Mapping[str, Need], bucket: str | None, sums: Collection[Sums]
+) -> Grouping:
     """The totals of the queries that group by `keys` and `bucket`."""
     groups = [*keys, bucket] if bucket else list(keys)
     private = [name for name, need in keys.items() if isinstance(need.of, Private)]
@@ -136,4 +135,4 @@ def _cells(rows: str, keys: Mapping[str, Need], bucket: str | None, sums: Collec
     numbers += [count for own in alike for count in own.counts]
     texts = [*private, *(total for own in alike for total in own.sums.values())]
     kept = " OR ".join(dict.fromkeys(own.keeps for own in alike))
-    return Part(rows, groups, numbers, texts, kept, OCCUPIED_CELLS + 1)
+    return Grouping(rows, groups, numbers, texts, kept, OCCUPIED_CELLS + 1)

@@ -12,16 +12,15 @@ from pydantic import Field
 
 from ....errors import DataError
 from ...statistics.query import OPTIONS, Aggregate, Query
-from ...statistics.survey import Survey
+from ...statistics.row_counts import Survey
 from ..base import Source
 from ..limits import OCCUPIED_CELLS
 from .cells import Mark, Order, Spelling
 from .dialects import Dialect
-from .needs import one_pass
+from .inputs import one_pass
 from .passes import Answer, Passes
-from .statement import Table
-from .survey.faults import why_empty
-from .union import Run
+from .statement import Run, Table
+from .stops import why_empty
 
 
 class SqlSource(Source):

@@ -1,13 +1,38 @@
-"""Tables that have a schema: their names, and the types of their columns."""
+"""Finding a table's columns by name, and the types in which they are stored."""
 
 from __future__ import annotations
 
+import difflib
 import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Literal
 
 from ....errors import DataError
-from ..text import positions
+from ...statistics.codes import fold
+
+
+def positions(header: Sequence[str], wanted: Sequence[str], where: str) -> list[int]:
+    """Where each wanted column is. Errors quote `header`, so it must be known not to be data."""
+    return [_position(header, name, where) for name in wanted]
+
+
+def _position(header: Sequence[str], name: str, where: str) -> int:
+    names = [fold(cell) for cell in header]
+    found = [i for i, folded in enumerate(names) if folded == fold(name)]
+    if len(found) > 1:  # they may differ in width alone
+        found = [
+            i for i in found if fold(header[i], narrow=False) == fold(name, narrow=False)
+        ] or found
+    if len(found) > 1:
+        raise DataError(
+            f"{where} has {len(found)} columns named {fold(name)!r}. Rename all but one."
+        )
+    if not found:
+        close = difflib.get_close_matches(fold(name), names, n=1)
+        fix = f"Did you mean {close[0]!r}?" if close else "Check its name in the configuration."
+        raise DataError(f"{where} has no column {name!r}. {fix}")
+    return found[0]
+
 
 if TYPE_CHECKING:
     from sqlglot import exp

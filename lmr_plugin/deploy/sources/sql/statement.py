@@ -10,9 +10,10 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
-from .dialects import Dialect, Role
+from .dialects import Dialect, PlaceholderKind
 from .schema import Kind
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ class Statement:
     def __init__(self, table: Table, dialect: Dialect) -> None:
         self.table = table
         self.dialect = dialect
-        self._bound: list[tuple[Role, Any]] = []
+        self._bound: list[tuple[PlaceholderKind, Any]] = []
         self._texts: dict[str, str] = {}
         self._columns: dict[str, str] = {}
         self._values: dict[tuple[str, ...], str] = {}
@@ -140,7 +141,7 @@ class Statement:
             selects.append(f"(SELECT r.*, {values} FROM {_name(below)} AS r {joins} {fence})")
         return selects
 
-    def _bind(self, role: Role, given: Any) -> str:
+    def _bind(self, role: PlaceholderKind, given: Any) -> str:
         self._bound.append((role, given))
         return f"$p{len(self._bound) - 1}"
 
@@ -171,3 +172,47 @@ def _parameters(macro: str) -> str:
 def _name(step: int) -> str:
     """Steps count up from the last layer, so that their names hold when a layer is added."""
     return f"lmr_{step}" if step >= 0 else f"lmr_before_{-step}"
+
+
+Run = Callable[[str], Sequence[Sequence[Any]]]
+"""Runs SQL. Its errors quote nothing the engine said, because engines quote cells."""
+Selected = Mapping[str, Sequence[Any]]
+"""A result: the values of each expression that was selected, by its SQL."""
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """Whole `numbers` and `texts` for each of the `groups` of the subquery `rows`."""
+
+    rows: str
+    groups: Sequence[str]
+    numbers: Sequence[str]
+    texts: Sequence[str]
+    where: str = "TRUE"
+    limit: int | None = None
+
+
+def select_all(sql: Statement, run: Run, parts: Sequence[Grouping]) -> list[Selected]:
+    numbers = _padded([part.numbers for part in parts], "0")
+    texts = _padded([part.texts for part in parts], "''")
+    selected = [[*some, *others] for some, others in zip(numbers, texts, strict=True)]
+    selects = []
+    for i, (part, columns) in enumerate(zip(parts, selected, strict=True)):
+        named = ", ".join(f"{column} AS x{j}" for j, column in enumerate(columns))
+        grouping = f"GROUP BY {', '.join(part.groups)}" if part.groups else ""
+        limit = f"LIMIT {part.limit}" if part.limit else ""
+        select = f"SELECT {i} AS part, {named} FROM {part.rows} WHERE {part.where} {grouping}"
+        selects.append(f"SELECT * FROM {sql.step(f'{select} {limit}')}")
+    found: list[list[Sequence[Any]]] = [[] for _ in parts]
+    for row in run(sql.render(" UNION ALL ".join(selects))):
+        found[row[0]].append(row)
+    return [
+        {column: list(map(itemgetter(j), rows)) for j, column in enumerate(columns, 1)}
+        for columns, rows in zip(selected, found, strict=True)
+    ]
+
+
+def _padded(lists: Sequence[Sequence[str]], nothing: str) -> list[list[str]]:
+    distinct = [list(dict.fromkeys(columns)) for columns in lists]
+    width = max(map(len, distinct))
+    return [columns + [nothing] * (width - len(columns)) for columns in distinct]

@@ -13,8 +13,8 @@ from ...statistics.columns import Bounds, Private
 from ...statistics.measures import bounded_by_cell, measure_of
 from ...statistics.query import Aggregate, Query
 from .bounding import EVERY_ROW, Bounding
-from .needs import Need, amount_of, keys_of, weight_of
-from .union import Columns
+from .inputs import Need, amount_of, keys_of, weight_of
+from .statement import Selected
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def sums_of(query: Query, names: Mapping[Need, str], bounding: Bounding) -> Sums
     return Sums(kept, _count(counted), sums, bucket, _count(kept), clamped)
 
 
-def aggregate_of(query: Query, names: Mapping[Need, str], sums: Sums, found: Columns) -> Aggregate:
+def aggregate_of(query: Query, names: Mapping[Need, str], sums: Sums, found: Selected) -> Aggregate:
     """Only cells in which this query kept a row appear, whatever others in its pass kept."""
     count = np.array(found[sums.count], np.int64)
     occupied = count > 0

@@ -9,10 +9,10 @@ from typing import Any
 import sqlglot
 from sqlglot import exp
 
-from .dialects import Dialect, Role
+from .dialects import Dialect, PlaceholderKind
 
 
-def translated(sql: str, bound: Sequence[tuple[Role, Any]], dialect: Dialect) -> str:
+def translated(sql: str, bound: Sequence[tuple[PlaceholderKind, Any]], dialect: Dialect) -> str:
     """Users' text enters as nodes of the syntax tree, after parsing."""
     tree = sqlglot.parse_one(sql, dialect="duckdb")
     for node in reversed(list(tree.find_all(exp.Anonymous, exp.Placeholder))):
@@ -23,7 +23,7 @@ def translated(sql: str, bound: Sequence[tuple[Role, Any]], dialect: Dialect) ->
     return tree.sql(dialect.name, unsupported_level=sqlglot.ErrorLevel.RAISE, copy=False)
 
 
-def _fill(placeholder: exp.Expr, role: Role, given: Any, dialect: Dialect) -> None:
+def _fill(placeholder: exp.Expr, role: PlaceholderKind, given: Any, dialect: Dialect) -> None:
     table = placeholder.parent
     if role == "text":
         placeholder.replace(exp.Literal.string(given))

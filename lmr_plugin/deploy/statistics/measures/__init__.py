@@ -2,14 +2,9 @@
 
 from ..query import Query
 from .base import Measure
-from .count import Count
-from .mean import Mean
-from .median import Median
-from .people import People
-from .quantiles import Quantiles
-from .std_dev import StdDev
-from .sum import Sum
-from .variance import Variance
+from .counts import Count, People, Sum
+from .moments import Mean, StdDev, Variance
+from .quantiles import Median, Quantiles
 
 MEASURES: dict[str, Measure] = {
     kind.name: kind() for kind in (Count, People, Sum, Mean, Median, Quantiles, Variance, StdDev)

@@ -11,10 +11,10 @@ import numpy as np
 
 from ....noise.family import Array
 from ..query import OPTIONS, Query
-from .steps import Steps
+from .rounding import Rounding
 
 ALPHA = 0.05
-Columns = dict[str, Array]
+Figures = dict[str, Array]
 
 
 @dataclass(frozen=True)
@@ -50,12 +50,12 @@ class Noisy:
     ratio_width: Callable[[], float]
     combined_width: Callable[[int, float], float]
 
-    def columns(self, value: Array, low: Array, high: Array) -> Columns:
+    def columns(self, value: Array, low: Array, high: Array) -> Figures:
         error = np.broadcast_to(self.std_error, value.shape)
         unbiased = {"estimate": value - self.offset} if self.offset else {}
         return {"value": value, "std_error": error, "low": low, "high": high} | unbiased
 
-    def as_amounts(self, size: float) -> Columns:
+    def as_amounts(self, size: float) -> Figures:
         """The values as they are, where 1 stands for `size`."""
         middle, width = self.values - self.offset, self.half_width()
         columns = self.columns(self.values, middle - width, middle + width)
@@ -79,7 +79,7 @@ class Measure(ABC):
     def totals(self, query: Query) -> Totals: ...
 
     @abstractmethod
-    def steps(self, query: Query) -> Steps: ...
+    def rounding(self, query: Query) -> Rounding: ...
 
     def parts(self, query: Query, norm: int) -> int:
         """How many numbers a cell has."""
@@ -87,14 +87,14 @@ class Measure(ABC):
 
     def movement(self, query: Query, norm: int) -> int:
         """The most that one row moves a cell's numbers, to the power of `norm`."""
-        return int(self.parts(query, norm) * self.steps(query).reach ** norm)
+        return int(self.parts(query, norm) * self.rounding(query).reach ** norm)
 
     @abstractmethod
-    def vector(self, query: Query, norm: int, exact: Columns) -> Array:
+    def vector(self, query: Query, norm: int, exact: Figures) -> Array:
         """The numbers that get noise, part after part, from every cell's `count` and sums."""
 
     @abstractmethod
-    def estimate(self, query: Query, noisy: Noisy) -> Columns:
+    def estimate(self, query: Query, noisy: Noisy) -> Figures:
         """The table's `value`, `std_error`, `low` and `high`."""
 
     def further_keys(self, query: Query) -> dict[str, list[str]]:

@@ -1,15 +1,58 @@
-"""`measure: quantiles`: read from one noisy histogram of each cell, so any number cost the same."""
+"""`quantiles` and `median`: read from one noisy histogram a cell, so any number cost the same."""
 
+import math
 from decimal import Decimal
+from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ....noise.family import Array
 from ..query import Query
-from . import histogram
-from .base import ALPHA, Columns, Measure, Noisy, Totals
-from .steps import Steps
+from .base import ALPHA, Figures, Measure, Noisy, Totals
+from .rounding import Rounding
+
+# How a histogram is measured so that ranks come out well: as R·x, for whole numbers R.
+#
+# Stored ladders hold R·x, so R may never change for a number of buckets and a norm.
+
+
+DIGITS = 5
+"""R is in fixed point, with this many decimal places."""
+
+
+@cache
+def encoding(buckets: int, norm: int) -> Array:
+    matrix = _root_of_signs(buckets) if norm == 2 else _two_levels(buckets)
+    return np.asarray(np.rint(matrix * 10**DIGITS), np.int64)
+
+
+@cache
+def decoding(buckets: int, norm: int) -> Array:
+    """From R·x to the rows below each edge, from the first to the last, by least squares."""
+    matrix = encoding(buckets, norm).astype(np.float64)
+    inverse = np.linalg.solve(matrix.T @ matrix, matrix.T)
+    return np.vstack((np.zeros(len(matrix)), np.cumsum(inverse, axis=0)))
+
+
+def _root_of_signs(buckets: int) -> Array:
+    """The square root of the matrix that gives the rows below each edge less those above it.
+
+    That matrix is circulant but for a change of sign, so a twisted Fourier transform makes it
+    diagonal. For Gaussian noise, no other R gives those differences a smaller worst error.
+    """
+    places = np.arange(buckets)
+    twist = np.exp(1j * np.pi * places / buckets)
+    column = (np.fft.ifft(np.sqrt(np.fft.fft(twist))) / twist).real
+    lag = places[:, None] - places
+    return np.asarray(np.where(lag < 0, -1, 1) * column[lag])
+
+
+def _two_levels(buckets: int) -> Array:
+    """Each bucket, and runs of √buckets of them. Laplace noise wants few entries in a column."""
+    run = math.isqrt(buckets)
+    return np.vstack((np.eye(buckets), np.repeat(np.eye(buckets // run), run, axis=1)))
+
 
 BUCKETS = 256
 BUCKETS_IN_TRIAL = 4
@@ -53,25 +96,25 @@ class Quantiles(Measure):
     def totals(self, query: Query) -> Totals:
         return Totals(buckets=BUCKETS_IN_TRIAL if query.trials else BUCKETS)
 
-    def steps(self, query: Query) -> Steps:
-        return Steps(reach=10**histogram.DIGITS, digits=histogram.DIGITS)
+    def rounding(self, query: Query) -> Rounding:
+        return Rounding(reach=10**DIGITS, digits=DIGITS)
 
     def parts(self, query: Query, norm: int) -> int:
-        return len(histogram.encoding(self.totals(query).buckets, norm))
+        return len(encoding(self.totals(query).buckets, norm))
 
     def movement(self, query: Query, norm: int) -> int:
-        matrix = histogram.encoding(self.totals(query).buckets, norm)
+        matrix = encoding(self.totals(query).buckets, norm)
         return int((np.abs(matrix) ** norm).sum(axis=0).max())
 
-    def vector(self, query: Query, norm: int, exact: Columns) -> Array:
-        return np.ravel(histogram.encoding(self.totals(query).buckets, norm) @ exact["count"])
+    def vector(self, query: Query, norm: int, exact: Figures) -> Array:
+        return np.ravel(encoding(self.totals(query).buckets, norm) @ exact["count"])
 
     def _weights(self, query: Query, norm: int, level: Decimal) -> Array:
         """From a cell's numbers to the rows below each edge, less `level` of all its rows."""
-        below = histogram.decoding(self.totals(query).buckets, norm)
+        below = decoding(self.totals(query).buckets, norm)
         return np.asarray(below - float(level) * below[-1])
 
-    def estimate(self, query: Query, noisy: Noisy) -> Columns:
+    def estimate(self, query: Query, noisy: Noisy) -> Figures:
         assert query.of is not None
         numbers = (noisy.values - noisy.offset).reshape(-1, query.cells)
         width, found, errors = noisy.combined_width(len(numbers), ALPHA), [], []
@@ -104,7 +147,7 @@ class Quantiles(Measure):
     def error_gain(self, query: Query, norm: int) -> float:
         weights = (self._weights(query, norm, level) for level in self.levels(query))
         worst = max(np.linalg.norm(each, axis=1).max() for each in weights)
-        return float(worst * self.steps(query).reach)
+        return float(worst * self.rounding(query).reach)
 
     def meaning(self, query: Query) -> dict[str, Any]:
         return {"buckets": self.totals(query).buckets}
@@ -112,3 +155,14 @@ class Quantiles(Measure):
     def details(self, meaning: dict[str, Any]) -> list[str]:
         span = Decimal(meaning["bounds"]["high"]) - Decimal(meaning["bounds"]["low"])
         return [f"Values are told apart to within {float(span / meaning['buckets']):.3g}."]
+
+
+class Median(Quantiles):
+    name = "median"
+    needs = ("of",)
+
+    def levels(self, query: Query) -> tuple[Decimal, ...]:
+        return (Decimal("0.5"),)
+
+    def further_keys(self, query: Query) -> dict[str, list[str]]:
+        return {}

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import opendp.prelude as dp
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from ....errors import RefusedError
+from ....measurements.spaces import gaussian_or_laplace
+from ....noise.family import TailFamily
 from ..aggregation import Form
 from ..measures.base import ALPHA
 from ..query import Query
@@ -108,3 +110,32 @@ class Mechanism(BaseModel, ABC):
         `alpha` is at most 5%. The default is a union bound, with the Cauchy–Schwarz inequality.
         """
         return float(terms**0.5 * ladder.half_width(scale, alpha / terms))
+
+
+class WithSampler(Mechanism):
+    # The law and the price are the same with each, so it is no part of a statistic's meaning.
+    sampler: Literal["exact", "fast", "opendp"] = Field(
+        "exact", exclude=True, description="Whose exact sampler draws the noise at the ceiling."
+    )
+
+
+class WithNoise(Mechanism):
+    noise: Literal["gaussian", "laplace"] = Field("gaussian", description="The noise family.")
+
+
+class KeyedMechanism(WithNoise):
+    """One that shows only the cells whose noisy count reaches a threshold."""
+
+    form = "keyed"
+    measures = ("count", "people")
+
+    @property
+    def family(self) -> TailFamily:
+        return gaussian_or_laplace(self.noise).on_integers()
+
+    @property
+    def raisable(self) -> bool:
+        return True
+
+    def std_error(self, query: Query, scale: float) -> float:
+        return self.family.std(scale)

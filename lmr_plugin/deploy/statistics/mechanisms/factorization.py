@@ -10,17 +10,17 @@ import opendp.prelude as dp
 from pydantic import Field, model_validator
 
 from ....errors import RefusedError
-from ....ladders.factorization import LONGEST_WORKLOAD, window_factors
 from ....ladders.factors.base import Factors
-from ....ladders.factors.totals import Totals, with_totals
+from ....ladders.factors.subtotals import Subtotals, with_totals
+from ....ladders.workloads import LONGEST_WORKLOAD, window_factors
 from ....measurements.factorization import make_for_series, open_series
 from ....measurements.spaces import gaussian_or_laplace
 from ....noise.family import Array
+from ..adding_up import TOTAL
 from ..codes import fold
 from ..columns import Values
-from ..margins import TOTAL
 from ..query import Query
-from .noise_option import WithNoise, WithSampler
+from .base import WithNoise, WithSampler
 
 MOST_OUTPUTS = 2_000_000
 
@@ -74,7 +74,7 @@ class FactorizationMechanism(WithNoise, WithSampler):
     def _factors(self, query: Query) -> Factors:
         if self.workload == "totals":
             sizes = [key.size for key in query.declared[query.trials :]]
-            return Totals.best(sizes, gaussian_or_laplace(self.noise).norm)
+            return Subtotals.best(sizes, gaussian_or_laplace(self.noise).norm)
         length = query.declared[-1].size
         return window_factors(length, min(self.width or length, length), self.noise)
 

@@ -30,7 +30,7 @@ from support.sources import (
 )
 
 from lmr_plugin.deploy.sources.duckdb import FileSource
-from lmr_plugin.deploy.sources.files import survey
+from lmr_plugin.deploy.sources.files import stat_packages
 from lmr_plugin.deploy.statistics.columns import Private, Values
 from lmr_plugin.deploy.statistics.query import Query
 from lmr_plugin.errors import DataError
@@ -138,7 +138,7 @@ WRITERS = {
     ("suffixes", "decimal"), [(["dta"], None), (["sav", "zsav", "por"], ","), (["xpt"], ".")]
 )
 def test_a_statistics_package_reads_as_any_table(tmp_path, monkeypatch, suffixes, decimal):
-    monkeypatch.setattr(survey, "CELLS_AT_ONCE", 6)  # two rows at a time
+    monkeypatch.setattr(stat_packages, "CELLS_AT_ONCE", 6)  # two rows at a time
     day = dt.date(2026, 3, 4)
     frame = pd.DataFrame({"region": list("aabb"), "cost": [1.125, np.nan, 2, 3], "day": [day] * 4})
     for suffix in suffixes:

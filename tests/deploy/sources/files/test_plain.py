@@ -137,7 +137,7 @@ def test_the_comparison_notices_a_check_that_is_left_out(load, small_blocks, mon
 def test_python_reads_every_plain_block_as_a_bare_grid():
     """Many more blocks than DuckDB could load in the time, against the rules for odd rows."""
     rng, found = random.Random(1), 0
-    header = reading.Header(["k", "m"], Wanted(["k", "m"], frozenset()))
+    header = reading.HeaderRow(["k", "m"], Wanted(["k", "m"], frozenset()))
     for _ in range(20_000):
         block = "".join(rng.choices(',,,""\nkm \xa0\ufeff', k=rng.randint(1, 7))) + "\n"
         if plain.as_plain(block, 2, plain.Grammar(header, ",", quoted=True)):

@@ -18,7 +18,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..layout import Header
+from ..layout import HeaderRow
 
 SEPARATORS = ",;\t|:^~"
 LINE_FEED, SPACE, QUOTE = b'\n "'
@@ -32,7 +32,7 @@ BLANK = "\t\v\f\x1c\x1d\x1e\x1f \x85\xa0\u1680\u2028\u2029\u202f\u205f\u3000".en
 class Grammar:
     """How the rows of one file are written."""
 
-    header: Header
+    header: HeaderRow
     separator: str
     quoted: bool
 

@@ -10,7 +10,7 @@ from itertools import chain
 from .....errors import DataError
 from ...limits import HEADER_LINES, LINE_CHARACTERS
 from ..decoding import lines_of
-from ..layout import Header, Record, find_header
+from ..layout import FileRow, HeaderRow, find_header
 from ..wanted import Wanted
 from .plain import Grammar, Plain, as_plain
 from .splitting import SEPARATORS, Splitter, split
@@ -18,7 +18,7 @@ from .splitting import SEPARATORS, Splitter, split
 
 def read_delimited(
     blocks: Iterator[str], wanted: Wanted, separator: str | None, quoted: bool | None
-) -> tuple[str, Iterator[Record | Plain]]:
+) -> tuple[str, Iterator[FileRow | Plain]]:
     """The file's separator, and its rows in order."""
     csv.field_size_limit(max(csv.field_size_limit(), LINE_CHARACTERS))
     footer: list[str] = []
@@ -46,7 +46,7 @@ def read_delimited(
     separator = (
         candidates if len(candidates) == 1 else _likeliest(top[line - 1], candidates, wanted)
     )
-    header = Header(names, wanted)
+    header = HeaderRow(names, wanted)
     rest = chain(["".join(top[max(line - 1, 0) :])], blocks)
     rows = Splitter(rest, max(line, 1), header, separator, quoted, guessed=guessed)
     if line:
@@ -57,7 +57,7 @@ def read_delimited(
 
 def _rows(
     rows: Splitter, blocks: Iterable[str], footer: Iterable[str], grammar: Grammar
-) -> Iterator[Record | Plain]:
+) -> Iterator[FileRow | Plain]:
     yield from grammar.header.records(rows.to_end_of_block())
     for block in blocks:
         if plain := as_plain(block, rows.line, grammar):

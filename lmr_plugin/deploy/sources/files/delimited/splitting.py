@@ -11,7 +11,7 @@ from typing import Any
 from .....errors import DataError
 from ....statistics.codes import fold
 from ..decoding import lines_of
-from ..layout import Header, Line, is_empty
+from ..layout import HeaderRow, Line, is_empty
 
 SEPARATORS = ",;\t|"
 QUOTES = "If quotation marks are ordinary characters here, set `quoted: false` under `source`."
@@ -41,7 +41,7 @@ class Splitter:
         self,
         blocks: Iterator[str],
         line: int,
-        header: Header,
+        header: HeaderRow,
         separator: str,
         quoted: bool | None,
         *,

@@ -9,14 +9,14 @@ from typing import Any
 
 from ....statistics.columns import Bins, Bounds, Column
 from ..decoding import typed_text
-from ..layout import Header
+from ..layout import HeaderRow
 
 CURRENCIES = "$€£¥₹₩₽"
 LARGEST_FRACTION = 10
 ESCAPED = re.compile("(?:_x[0-9A-Fa-f]{4}_)+")
 
 
-def signs_that_count(header: Header) -> dict[int, str]:
+def signs_that_count(header: HeaderRow) -> dict[int, str]:
     """By place: the signs to write beside a number, so that it is read as it would be in a CSV."""
     wanted = header.wanted
     return {

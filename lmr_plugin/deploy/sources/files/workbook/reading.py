@@ -16,15 +16,15 @@ from ....statistics.codes import fold
 from ...limits import HEADER_LINES
 from ...sql.reader import driver
 from ..archive import check_expansion
-from ..layout import Broken, Header, Line, Record, find_header, is_empty
+from ..layout import Broken, FileRow, HeaderRow, Line, find_header, is_empty
 from ..wanted import Wanted
 from .cells import as_text, signs_that_count
-from .marks import Marks, awaits_calculation
+from .markup import SheetMarkup, awaits_calculation
 
 FORMULA = "\0"  # stands for a formula with no stored value: no text in a workbook can hold it
 
 
-def read_workbook(path: Path, wanted: Wanted, name: str | None, mark: str) -> Iterator[Record]:
+def read_workbook(path: Path, wanted: Wanted, name: str | None, mark: str) -> Iterator[FileRow]:
     """Numbers are written with the decimal `mark` that text is read with."""
     openpyxl = driver("openpyxl", "xlsx")
     try:
@@ -34,7 +34,7 @@ def read_workbook(path: Path, wanted: Wanted, name: str | None, mark: str) -> It
                 stale = awaits_calculation(archive)
             with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
                 sheet = _choose(book.worksheets, name, wanted)
-                yield from _records(sheet, Marks(sheet, zero_is_unknown=stale), wanted, mark)
+                yield from _records(sheet, SheetMarkup(sheet, zero_is_unknown=stale), wanted, mark)
         return
     except DataError:
         raise
@@ -66,9 +66,9 @@ def _choose(sheets: list[Any], name: str | None, wanted: Wanted) -> Any:
     return fitting[0]
 
 
-def _records(sheet: Any, marks: Marks, wanted: Wanted, mark: str) -> Iterator[Record]:
+def _records(sheet: Any, marks: SheetMarkup, wanted: Wanted, mark: str) -> Iterator[FileRow]:
     top, names = find_header(_lines(sheet, mark), wanted)
-    header = Header(names, wanted)
+    header = HeaderRow(names, wanted)
     lines = _with_formulas(islice(_lines(sheet, mark, header), top, None), marks, header)
     header.skip_labels(lines)
     for line, cells in _with_merged(_without_footer(lines, header), marks, header):
@@ -80,7 +80,7 @@ def _records(sheet: Any, marks: Marks, wanted: Wanted, mark: str) -> Iterator[Re
             yield from header.records([(line, cells)])
 
 
-def _with_formulas(lines: Iterable[Line], marks: Marks, header: Header) -> Iterator[Line]:
+def _with_formulas(lines: Iterable[Line], marks: SheetMarkup, header: HeaderRow) -> Iterator[Line]:
     for line, cells in lines:
         cells += [""] * (header.width - len(cells))
         for column in marks.unknown.get(line, set()).intersection(header.places.values()):
@@ -88,7 +88,7 @@ def _with_formulas(lines: Iterable[Line], marks: Marks, header: Header) -> Itera
         yield line, cells
 
 
-def _without_footer(lines: Iterable[Line], header: Header) -> Iterator[Line]:
+def _without_footer(lines: Iterable[Line], header: HeaderRow) -> Iterator[Line]:
     """The lines that are not empty, but for any among the last `footer_lines`."""
     held: deque[Line] = deque()
     for line, cells in lines:
@@ -99,7 +99,7 @@ def _without_footer(lines: Iterable[Line], header: Header) -> Iterator[Line]:
     header.pass_over((cells for _, cells in held), "footer_lines")
 
 
-def _with_merged(lines: Iterable[Line], marks: Marks, header: Header) -> Iterator[Line]:
+def _with_merged(lines: Iterable[Line], marks: SheetMarkup, header: HeaderRow) -> Iterator[Line]:
     """A merged key or id holds for each row it spans. A merged amount is one amount."""
     wanted = header.wanted
     filled = {at: name for name, at in header.places.items() if name in wanted.attributes}
@@ -120,7 +120,7 @@ def _with_merged(lines: Iterable[Line], marks: Marks, header: Header) -> Iterato
         yield line, cells
 
 
-def _lines(sheet: Any, mark: str, header: Header | None = None) -> Iterator[Line]:
+def _lines(sheet: Any, mark: str, header: HeaderRow | None = None) -> Iterator[Line]:
     shown = signs_that_count(header) if header else {}
     for line, row in enumerate(sheet.rows, 1):
         yield line, [as_text(cell, mark, shown.get(at, "")) for at, cell in enumerate(row)]

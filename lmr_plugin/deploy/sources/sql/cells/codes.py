@@ -14,7 +14,7 @@ from ..statement import Statement
 from . import numbers
 from .base import Cell, Parsed, Spelling, chosen, only_if, surely
 from .dates import Calendar, parse_date
-from .finding import find_number, find_spelling, find_text, first_of
+from .lookup import find_number, find_spelling, find_text, first_of
 from .parts import parse_part
 from .text import folded, missing, stored, written
 

@@ -24,7 +24,7 @@ from ..statement import Statement
 from .base import SKIP, Cell, Fault, Parsed, Spelling, stepwise
 from .codes import as_date, as_key, as_number, as_text
 from .dates import Calendar, latest_year
-from .finding import compared_exactly, find_number
+from .lookup import compared_exactly, find_number
 from .numbers import double
 from .text import EXACT_IN_DOUBLE, written
 

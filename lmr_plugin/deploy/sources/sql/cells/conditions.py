@@ -15,7 +15,7 @@ from .base import SKIP, Cell, Fault, Parsed, Spelling, any_of, surely
 from .codes import as_date, as_key, as_number
 from .columns import calendar_of, own_position
 from .dates import Calendar
-from .finding import compared_exactly, find_number, find_text
+from .lookup import compared_exactly, find_number, find_text
 from .numbers import double
 
 MOST_LISTED = 20  # each costs a count of its own

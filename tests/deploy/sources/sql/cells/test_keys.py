@@ -11,7 +11,7 @@ from support.sources import BY_REGION, COST, REGION, assert_silent_about
 from lmr_plugin.deploy.statistics.codes import fold
 from lmr_plugin.deploy.statistics.columns import Bins, Dates, Private, Range, Values
 from lmr_plugin.deploy.statistics.query import Query, Unit
-from lmr_plugin.deploy.statistics.survey import Survey
+from lmr_plugin.deploy.statistics.row_counts import Survey
 from lmr_plugin.errors import DataError
 
 

@@ -1,0 +1,53 @@
+"""Showing the operator what becomes of the rows: the warnings of `apply`, and `check`."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+
+import click
+
+from ...errors import DataError
+from ..config.load import Config
+from ..release.review import Review, review
+from .codes import FAULT_FOUND
+from .terminal import say, table, track
+
+NOT_PRIVATE = "NOT PRIVATE: these are exact counts from the data. Do not publish them."
+_PARTS = (
+    *("rows", "invalid", "no_person", "unmatched", "no_value"),
+    *("over_bound", "kept", "clamped", "left_out"),
+)
+
+
+def warn(reviews: Sequence[Review]) -> None:
+    """Write the warnings, if there are any, to standard error."""
+    warnings = [warning for each in reviews for warning in each.warnings]
+    if warnings:
+        click.secho(NOT_PRIVATE, err=True, fg="yellow", bold=True)
+    for warning in warnings:
+        click.secho(f"Warning: {warning}", err=True, fg="yellow")
+
+
+def check(config: Config) -> None:
+    statistics = list(config.statistics.values())
+    with config.source.open(config.folder, [statistic.query for statistic in statistics]) as reader:
+        reviews = review(config.source, reader, statistics, track)
+    say(f"{NOT_PRIVATE}\n", "bold yellow")
+    header = ["Statistic", *(part.replace("_", " ").capitalize() for part in _PARTS)]
+    table(header, (_counts(each) for each in reviews if each.survey))
+    for each in reviews:
+        for warning in each.warnings:
+            say(f"Warning: {warning}", "yellow")
+        if each.excess:
+            say(f"apply would stop: {each.excess}", "bold red")
+    say("Nothing was spent or written.")
+    for each in reviews:
+        if each.fault:
+            raise DataError(f"apply would stop at {each.statistic.name}: {each.fault}")
+    if any(each.excess for each in reviews):
+        sys.exit(FAULT_FOUND)
+
+
+def _counts(each: Review) -> list[str]:
+    return [each.statistic.name, *(f"{getattr(each.survey, part):,}" for part in _PARTS)]

@@ -1,0 +1,239 @@
+"""A ladder for each statistic, and a rung on it for each tier. Nothing given is changed."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal
+
+from ...errors import ArgumentError, RefusedError
+from ...noise.gaussian import Gaussian
+from ...noise.laplace import Laplace
+from ...noise.upward import float_up
+from ..budgets.budget import Budget
+from ..budgets.search import least_within
+from ..config.load import Config
+from ..config.tiers import Tier
+from ..ledger.entries import Folder, LadderEntry, Ledger, Release, Snapshot
+from ..ledger.history import History
+from ..statistics.meaning import meaning_of
+from ..statistics.mechanisms.additive import FamilyMechanism
+from ..statistics.mechanisms.base import Level, WithNoise
+from ..statistics.statistic import Statistic
+from . import rules
+
+
+def _law(statistic: Statistic, budget: Budget) -> Callable[[float], float] | None:
+    """For our Gaussian and Laplace noise, ε falls as 1/scale and ρ as 1/scale².
+
+    So the measurement's map at scale 1 bounds the loss at every other scale that it supports.
+    """
+    own = statistic.mechanism
+    usual = isinstance(own, FamilyMechanism) and type(own.family) in (Gaussian, Laplace)
+    if not usual and not isinstance(own, WithNoise):
+        return None
+    at_one = Fraction(statistic.price(1.0, statistic.delta_at(budget), budget.currency)[0])
+    power = 1 if budget.currency == "epsilon" else 2
+    return lambda scale: float_up(at_one / Fraction(scale) ** power)
+
+
+def quote(statistic: Statistic, budget: Budget) -> tuple[float, float]:
+    """The scale and the loss, where the mechanism is known to support that scale."""
+    if law := _law(statistic, budget):
+        scale = least_within(law, budget.loss * Fraction(statistic.share))
+        return scale, law(scale)
+    return _priced(statistic, budget, statistic.scale_at(budget))
+
+
+def price(statistic: Statistic, budget: Budget) -> tuple[float, float]:
+    """The scale and the loss, from a measurement at that very scale. Raises `RefusedError`."""
+    with contextlib.suppress(ArgumentError):
+        scale, loss = _priced(statistic, budget, quote(statistic, budget)[0])
+        if loss <= budget.loss * Fraction(statistic.share):
+            return scale, loss
+    return _priced(statistic, budget, statistic.scale_at(budget))
+
+
+def _priced(statistic: Statistic, budget: Budget, scale: float) -> tuple[float, float]:
+    return scale, statistic.price(scale, statistic.delta_at(budget), budget.currency)[0]
+
+
+def ceiling_for(config: Config, snapshot: Snapshot) -> Budget | None:
+    """The file's ceiling. Left out, it is the most that the snapshot has ever allowed."""
+    if config.ceiling is None or config.names_ceiling:
+        return config.ceiling
+    earlier = [entry.allows for entry in snapshot.ladders if entry.allows]
+    earlier += [release.budget for release in snapshot.releases]
+    return max(dict.fromkeys([config.ceiling, *earlier]), key=lambda budget: budget.loss)
+
+
+def with_ladder(
+    config: Config, snapshot: Snapshot, statistic: Statistic, *, raising: bool
+) -> tuple[Snapshot, int]:
+    """The snapshot with the statistic's ladder, and that ladder's place."""
+    meaning = meaning_of(statistic, {"engine": config.source.name} | config.source.identity())
+    rules.same_meaning(statistic.name, meaning, snapshot)
+    ladders = list(snapshot.ladders)
+    place = next((n for n, entry in enumerate(ladders) if entry.meaning == meaning), len(ladders))
+    if place == len(ladders):
+        rules.same_unit(meaning, snapshot)
+        rules.within_share_left(statistic, snapshot)
+        ladders.append(
+            LadderEntry(
+                meaning=meaning,
+                share=statistic.share,
+                ceiling=config.ceiling,
+                ceiling_scale=price(statistic, config.ceiling)[0] if config.ceiling else 0.0,
+                ceiling_delta=statistic.delta_at(config.ceiling) if config.ceiling else 0.0,
+                quantum=statistic.quantum,
+                sensitive=config.ceiling is None or statistic.mechanism.form == "keyed",
+                delta_adds=statistic.mechanism.private_keys,
+            )
+        )
+    elif raising:
+        ladders[place] = _raised(ladders[place], statistic, config.ceiling)
+    return snapshot.but(ladders=ladders), place
+
+
+def _raised(entry: LadderEntry, statistic: Statistic, ceiling: Budget | None) -> LadderEntry:
+    """A ladder that cannot be raised takes higher tiers all the same, at its old accuracy."""
+    if entry.allows is None:
+        return entry
+    ceiling = rules.stays_sealed(ceiling)
+    if ceiling.loss <= entry.allows.loss:
+        return entry
+    if not statistic.mechanism.raisable:
+        return entry.but(serves=ceiling)
+    return entry.but(
+        ceiling=ceiling,
+        ceiling_scale=min(price(statistic, ceiling)[0], entry.ceiling_scale),
+        ceiling_delta=statistic.delta_at(ceiling),
+        serves=None,
+    )
+
+
+@dataclass(frozen=True)
+class Item:
+    """One statistic at one tier. Unless it is refused, `release` is what the table is or was."""
+
+    statistic: str
+    tier: str
+    action: Literal["new", "changed", "unchanged", "withdrawn", "refused"]
+    release: Release | None = None
+    refusal: str = ""
+
+
+def plan_tables(
+    config: Config, history: History, ledger: Ledger, *, raising: bool
+) -> tuple[Snapshot, tuple[Item, ...]]:
+    """The file's snapshot in `ledger` as it will be, and what becomes of each table."""
+    snapshot, items = ledger.snapshots[config.snapshot], []
+    for name, statistic in config.statistics.items():
+        try:
+            snapshot, ladder = with_ladder(config, snapshot, statistic, raising=raising)
+            rules.same_readers(config, ledger, statistic, ladder)
+        except RefusedError as error:
+            tiers = config.tiers_of(statistic)
+            items += [Item(name, tier.name, "refused", None, f"{name}: {error}") for tier in tiers]
+            continue
+        tables = _tables(config, history, snapshot, statistic, ladder)
+        fresh = [item.release for item in tables if item.release and not item.release.sha256]
+        snapshot = snapshot.but(releases=[*snapshot.releases, *fresh])
+        items += tables
+    folders = snapshot.folders | _folders(config, snapshot, items)
+    return snapshot.but(folders=folders), (*items, *_withdrawn(config, snapshot, items))
+
+
+def _tables(
+    config: Config, history: History, snapshot: Snapshot, statistic: Statistic, ladder: int
+) -> list[Item]:
+    name, tiers, items = statistic.name, config.tiers_of(statistic), []
+    drawn = [release for release in snapshot.releases if release.ladder == ladder]
+    for tier in tiers:
+        inner = tiers[0].budget.loss < tier.budget.loss < tiers[-1].budget.loss
+        given = [r for r in drawn if (r.tier, r.statistic) == (tier.name, name)]
+        try:
+            level, loss = _rung(statistic, snapshot.ladders[ladder], drawn, tier, inner)
+            if not given:
+                path = config.output / tier.name / config.snapshot / f"{name}.csv"
+                rules.nothing_in_the_way(path, history)
+        except RefusedError as error:
+            refusal = f"{name} at tier {tier.name}: {error}"
+            items.append(Item(name, tier.name, "refused", None, refusal))
+            continue
+        new = Release(
+            tier=tier.name,
+            statistic=name,
+            ladder=ladder,
+            budget=tier.budget,
+            level=level,
+            finish=statistic.postprocessing,
+            loss=loss,
+            std_error=statistic.std_error(level.scale),
+            commit=len(history.ledger.commits) if history.ledger else 0,
+        )
+        drawn.append(
+            next((r for r in given if (r.budget, r.table) == (new.budget, new.table)), new)
+        )
+        items.append(_item(snapshot, drawn[-1]))
+    return items
+
+
+def _rung(
+    statistic: Statistic, entry: LadderEntry, drawn: list[Release], tier: Tier, inner: bool
+) -> tuple[Level, float]:
+    """Where the tier stands on the ladder, and the loss."""
+    scale, delta, loss = _bought(statistic, entry, drawn, tier.budget, inner)
+    level = Level(scale, delta, statistic.threshold(scale, delta, tier.name))
+    if level not in (levels := dict.fromkeys(release.level for release in drawn)):
+        statistic.mechanism.check_levels(statistic.query, [*levels, level])
+    return level, loss
+
+
+def _bought(
+    statistic: Statistic, entry: LadderEntry, drawn: list[Release], budget: Budget, inner: bool
+) -> tuple[float, float, float]:
+    """The scale, δ and loss that `budget` buys: as before, if it ever bought one.
+
+    The scale of an `inner` tier lies between two that the mechanism is asked about.
+    """
+    if before := next((release for release in drawn if release.budget == budget), None):
+        return before.level.scale, before.level.delta, before.loss
+    rules.within_ceiling(budget, entry)
+    scale, loss = (quote if inner else price)(statistic, budget)
+    delta = statistic.delta_at(budget)
+    if scale < entry.ceiling_scale:
+        scale = entry.ceiling_scale
+        loss = statistic.price(scale, delta, budget.currency)[0]
+    return scale, delta, loss
+
+
+def _item(snapshot: Snapshot, release: Release) -> Item:
+    name, tier = release.statistic, release.tier
+    if tier not in snapshot.folders or name not in snapshot.folders[tier].tables:
+        return Item(name, tier, "new", release)
+    held = snapshot.releases[snapshot.folders[tier].tables[name]]
+    return Item(name, tier, "unchanged" if held.table == release.table else "changed", release)
+
+
+def _folders(config: Config, snapshot: Snapshot, items: list[Item]) -> dict[str, Folder]:
+    """The folders that change. The others keep their manifests."""
+    places = {id(release): place for place, release in enumerate(snapshot.releases)}
+    new = {name: Folder(budget=tier.budget, tables={}) for name, tier in config.tiers.items()}
+    for item in items:
+        if item.release:
+            new[item.tier].tables[item.statistic] = places[id(item.release)]
+    old = {name: folder.but(manifest="") for name, folder in snapshot.folders.items()}
+    return {name: folder for name, folder in new.items() if folder != old.get(name)}
+
+
+def _withdrawn(config: Config, snapshot: Snapshot, items: list[Item]) -> list[Item]:
+    planned = {(item.statistic, item.tier) for item in items}
+    return [
+        Item(name, tier, "withdrawn", release)
+        for tier in config.tiers
+        for name, release in snapshot.held(tier).items()
+        if (name, tier) not in planned
+    ]

@@ -1,0 +1,253 @@
+"""What is publicly known about a column: how it is read, and its keys or its bounds."""
+
+from __future__ import annotations
+
+import datetime as dt
+import math
+import re
+from abc import ABC, abstractmethod
+from dataclasses import KW_ONLY, dataclass, replace
+from decimal import Decimal
+from typing import Any, Literal
+
+from .codes import canonical, currency_of, fold, parse_number
+
+DatePart = Literal["year", "month", "weekday", "hour"]
+Percent = Literal["points", "fraction"]
+PARTS: dict[DatePart, range] = {
+    "year": range(1, 10_000),
+    "month": range(1, 13),
+    "weekday": range(1, 8),
+    "hour": range(24),
+}
+COLUMN_OPTIONS = frozenset(
+    {"from", "recode", "missing", "part", "percent", "currency", "other", "unanswered", "open bins"}
+)
+
+
+@dataclass(frozen=True)
+class Column:
+    """How a cell is read: `recode`, then `missing`, then parsing. Alone, an undeclared column."""
+
+    name: str
+    _: KW_ONLY
+    source: str | None = None
+    """The source's name for the column, if it differs."""
+    recode: tuple[tuple[str, str], ...] = ()
+    """Pairs of a code and what it is read as."""
+    missing: tuple[str, ...] | None = None
+    """Codes for no answer. They add to the usual words or, for text, replace them."""
+    part: DatePart | None = None
+    percent: Percent | None = None
+    currency: str | None = None
+    """The only currency whose amounts are read."""
+    verbatim: frozenset[str] = frozenset()
+    """The codes that look like numbers, but are meant as text."""
+
+    def canonical(self, code: str) -> str:
+        """The same text for any two of the column's codes that match the same cells."""
+        return f'"{fold(code)}"' if code in self.verbatim else canonical(code)
+
+    @property
+    def stored(self) -> str:
+        """The column of the source that is read."""
+        return self.source or self.name
+
+    @property
+    def options(self) -> frozenset[str]:
+        """Those of `COLUMN_OPTIONS` that are in use."""
+        return frozenset(self.meaning())
+
+    @property
+    def texts(self) -> tuple[str, ...]:
+        """The codes and listed keys that cells are compared with."""
+        return *(old for old, _ in self.recode), *(self.missing or ())
+
+    def number_for(self, target: str) -> Decimal | None:
+        """The number that a cell recoded to `target` has, if any."""
+        number = parse_number(target)
+        return _part_of(target, self.part) if number is None and self.part else number
+
+    def meaning(self) -> dict[str, Any]:
+        """The options in use as JSON, the same for any order or spelling that reads alike."""
+        same = self.canonical
+        given = {
+            "from": fold(self.stored) if fold(self.stored) != fold(self.name) else None,
+            "recode": {same(old): same(new) for old, new in self.recode} or None,
+            "missing": None if self.missing is None else sorted({*map(same, self.missing)}),
+            "part": self.part,
+            "percent": self.percent,
+            "currency": self.currency and currency_of(self.currency),
+        }
+        return {option: value for option, value in given.items() if value is not None}
+
+
+def _part_of(text: str, part: DatePart) -> Decimal | None:
+    """A part of an ISO date or time."""
+    try:
+        if part == "hour" and re.fullmatch(r"\d\d?:\d\d(:\d\d)?", text):
+            return Decimal(dt.time(int(text.partition(":")[0])).hour)
+        moment = dt.datetime.fromisoformat(text)
+    except ValueError:
+        return None
+    return Decimal(moment.isoweekday() if part == "weekday" else getattr(moment, part))
+
+
+@dataclass(frozen=True)
+class Bounds(Column):
+    """A numeric column whose values are clamped to [`low`, `high`] and summed in fixed point.
+
+    A value `x` counts as floor(x·10^digits + ½), clamped to [`fixed_low`, `fixed_high`].
+    """
+
+    low: Decimal
+    high: Decimal
+
+    @property
+    def digits(self) -> int:
+        """Decimal places kept: thirteen significant digits of the larger bound."""
+        return 12 - max(abs(self.low), abs(self.high)).adjusted()
+
+    @property
+    def fixed_low(self) -> int:
+        return math.ceil(self.low.scaleb(self.digits))
+
+    @property
+    def fixed_high(self) -> int:
+        return math.floor(self.high.scaleb(self.digits))
+
+
+DateStep = Literal["day", "week", "month", "quarter", "year"]
+DAYS_IN_STEP = {"day": 1, "week": 7}
+MONTHS_IN_STEP = {"month": 1, "quarter": 3, "year": 12}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Keyed(Column, ABC):
+    """A column with declared keys: its own, then `other`, then `unanswered`."""
+
+    other: str | None = None
+    """The key of cells that match none of the column's own."""
+    unanswered: str | None = None
+    """The key of missing cells."""
+
+    @property
+    @abstractmethod
+    def own_size(self) -> int: ...
+
+    @abstractmethod
+    def own_label(self, index: int) -> str: ...
+
+    @property
+    def further(self) -> tuple[str, ...]:
+        return tuple(label for label in (self.other, self.unanswered) if label is not None)
+
+    @property
+    def size(self) -> int:
+        return self.own_size + len(self.further)
+
+    def label(self, index: int) -> str:
+        beyond = index - self.own_size
+        return self.own_label(index) if beyond < 0 else self.further[beyond]
+
+    def meaning(self) -> dict[str, Any]:
+        labels = {"other": self.other, "unanswered": self.unanswered}
+        return super().meaning() | {option: text for option, text in labels.items() if text}
+
+
+@dataclass(frozen=True)
+class Values(Keyed):
+    """Listed keys. All are numbers if `numeric`; otherwise only those that look it, unquoted."""
+
+    keys: tuple[str, ...]
+    numeric: bool
+    quoted: frozenset[str] = frozenset()
+    """The keys that look like numbers, but are meant as text."""
+
+    @property
+    def texts(self) -> tuple[str, ...]:
+        return *super().texts, *self.keys
+
+    @property
+    def own_size(self) -> int:
+        return len(self.keys)
+
+    def own_label(self, index: int) -> str:
+        return self.keys[index]
+
+
+@dataclass(frozen=True)
+class Range(Keyed):
+    """The whole numbers from `low` to `high`, both included."""
+
+    low: int
+    high: int
+
+    @property
+    def own_size(self) -> int:
+        return self.high - self.low + 1
+
+    def own_label(self, index: int) -> str:
+        return str(self.low + index)
+
+
+@dataclass(frozen=True)
+class Bins(Keyed):
+    """Intervals that include their left edge. The last includes both. The outer may be open."""
+
+    edges: tuple[Decimal, ...]
+
+    @property
+    def own_size(self) -> int:
+        return len(self.edges) - 1
+
+    def own_label(self, index: int) -> str:
+        left, right = self.edges[index : index + 2]
+        opening = f"[{left:f}" if left.is_finite() else "(-inf"
+        closing = f"{right:f}]" if index == self.own_size - 1 else f"{right:f})"
+        return f"{opening}, {closing if right.is_finite() else 'inf)'}"
+
+    def meaning(self) -> dict[str, Any]:
+        closed = self.edges[0].is_finite() and self.edges[-1].is_finite()
+        return super().meaning() | ({} if closed else {"open bins": True})
+
+
+@dataclass(frozen=True)
+class Dates(Keyed):
+    """The days from `first` to `last`, in periods named by their first day.
+
+    Periods count from `first`, which is the first of a month when the step is a month or more.
+    """
+
+    first: dt.date
+    last: dt.date
+    step: DateStep
+
+    @property
+    def own_size(self) -> int:
+        if self.step in DAYS_IN_STEP:
+            return (self.last - self.first).days // DAYS_IN_STEP[self.step] + 1
+        months = 12 * (self.last.year - self.first.year) + self.last.month - self.first.month
+        return months // MONTHS_IN_STEP[self.step] + 1
+
+    def own_label(self, index: int) -> str:
+        if self.step in DAYS_IN_STEP:
+            return str(self.first + dt.timedelta(days=index * DAYS_IN_STEP[self.step]))
+        years, month = divmod(self.first.month - 1 + index * MONTHS_IN_STEP[self.step], 12)
+        return str(dt.date(self.first.year + years, month + 1, 1))
+
+    def position(self, day: dt.date) -> int | None:
+        """The period that starts on `day`, if one does."""
+        if not self.first <= day <= self.last:
+            return None
+        index = replace(self, last=day).own_size - 1
+        return index if self.own_label(index) == str(day) else None
+
+
+@dataclass(frozen=True)
+class Private(Column):
+    """Keys that come from the data, as folded text."""
+
+
+Declared = Values | Range | Bins | Dates
+Key = Declared | Private
