@@ -145,9 +145,9 @@ def _date(text: object) -> dt.date:
 
 
 def _version(text: object) -> int:
-    if text != "1":
-        raise ValueError("must be 1. A file of a later version needs a later lmr-plugin")
-    return 1
+    if text not in ("1", "2"):
+        raise ValueError("must be 1 or 2. A file of a later version needs a later lmr-plugin")
+    return int(str(text))
 
 
 SCALAR_SCHEMA: dict[str, Any] = {"type": ["string", "number", "boolean"]}
@@ -176,7 +176,7 @@ CodeList = Annotated[
 Date = Annotated[
     dt.date, PlainValidator(_date), WithJsonSchema({"type": "string", "format": "date"})
 ]
-Version = Annotated[int, PlainValidator(_version), WithJsonSchema({"const": 1})]
+Version = Annotated[int, PlainValidator(_version), WithJsonSchema({"enum": [1, 2]})]
 
 
 def section(limits: list[Any]) -> Any:

@@ -94,6 +94,7 @@ def load_config(path: Path, state: Path | None = None, output: Path | None = Non
         source=source,
         where=read_where(document, ("where",), top.get("where") or {}, columns),
         max_lost=top.get("max_lost"),
+        version=top.get("version") or 1,
     )
     read = (reader.read(name, given) for name, given in _named(document, "statistics").items())
     statistics = {statistic.name: statistic for statistic in read if statistic}

@@ -9,6 +9,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from ...errors import ConfigError
 from ..statistics.codes import fold
 from ..statistics.columns import Bounds, Column, Key
 from ..statistics.conditions import Condition
@@ -89,6 +90,7 @@ class QueryReader:
     columns: dict[str, tuple[Key | None, Bounds | None] | None]
     unit: Unit | None
     where: tuple[Condition, ...]
+    version: int
 
     def read(self, place: Place, model: QueryModel) -> Query | None:
         """None if it has a fault, which is noted."""
@@ -96,14 +98,14 @@ class QueryReader:
         by = tuple(self._column((*place, "by", n), by, 0, keys) for n, by in enumerate(model.by))
         where = read_where(self.document, (*place, "where"), model.where or {}, self.columns)
         valued = "of" in MEASURES[model.measure].needs
-        of = self._column((*place, "of"), model.of, 1, "`bounds`") if model.of and valued else None
+        of = self._declared((*place, "of"), model.of) if model.of and valued else None
         weight = self._weight(place, model)
         if None in by or (valued and of is None) or (model.weight and weight is None):
             return None
         query = Query(
             model.measure,
             by,
-            of,
+            None,
             self._unit(place, model),
             tuple(dict.fromkeys((*self.where, *where))),
             self._having(model.of) if model.of and not valued else None,
@@ -111,14 +113,23 @@ class QueryReader:
             model.clamp,
             tuple(model.at or ()),
         )
+        try:
+            if of:
+                query = MEASURES[model.measure].measuring(query, *of, self.version)
+        except ConfigError as error:
+            self.document.fault((*place, "of"), str(error))
+            return None
         self._check_header((*place, "by"), query)
         return query
 
-    def _column(self, place: Place, name: str, part: Literal[0, 1], lacking: str) -> Any:
+    def _declared(self, place: Place, name: str) -> tuple[Key | None, Bounds | None] | None:
         if name not in self.columns:
             hint = suggestion(name, self.columns)
             self.document.fault(place, f"`{name}` is not declared under `columns`. {hint}")
-        column = self.columns.get(name)
+        return self.columns.get(name)
+
+    def _column(self, place: Place, name: str, part: Literal[0, 1], lacking: str) -> Any:
+        column = self._declared(place, name)
         if column and column[part] is None:
             self.document.fault(place, f"column `{name}` needs {lacking}")
         return column[part] if column else None

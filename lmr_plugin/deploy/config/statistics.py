@@ -29,6 +29,8 @@ from .queries import QueryModel, QueryReader, RowBoundsModel
 MOST_VALUES = 4_000_000
 _OPTION_WORDS = {
     "several ids": "an `id` of several columns",
+    "exact ids": "`exact`",
+    "bucket starts": "the buckets of `measure: {}` in version 2",
     "having": "a count with `of`",
     "open bins": "`bins` with an open end",
     "squares": "`measure: {}`",
@@ -106,6 +108,8 @@ class UnitModel(RowBoundsModel):
 
     id: Annotated[Any, PlainValidator(_ids, json_schema_input_type=f.Text | list[f.Text])]
     """The column that identifies a person, or the columns that do so together."""
+    exact: bool = False
+    """Whether ids are compared exactly as written, so that `ab1` and `AB1` are two people."""
 
 
 class StatisticModel(QueryModel):
@@ -142,6 +146,7 @@ class StatisticReader:
     source: Source | None = None
     where: tuple[Condition, ...] = ()
     max_lost: Decimal | None = None
+    version: int = 1
 
     def read(self, name: str, given: Any) -> Statistic | None:
         place, mechanism = ("statistics", name), None
@@ -153,7 +158,9 @@ class StatisticReader:
         self._check_tiers(place, model)
         if not self._suits_measure(place, model):
             return None
-        query = QueryReader(self.document, self.columns, self.unit, self.where).read(place, model)
+        query = QueryReader(self.document, self.columns, self.unit, self.where, self.version).read(
+            place, model
+        )
         if query is None or mechanism is None:
             return None
         if self.source and (fault := unhonoured(self.source, query)):

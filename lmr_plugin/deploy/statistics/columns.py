@@ -8,7 +8,10 @@ import re
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass, replace
 from decimal import Decimal
-from typing import Any, Literal
+from typing import Any, Literal, cast
+
+import numpy as np
+from numpy.typing import NDArray
 
 from .codes import canonical, currency_of, fold, parse_number
 
@@ -137,6 +140,16 @@ class Keyed(Column, ABC):
 
     @abstractmethod
     def own_label(self, index: int) -> str: ...
+
+    @property
+    def levels(self) -> tuple[Declared, ...]:
+        """The columns that it nests in, from the outermost, and then itself."""
+        return (cast("Declared", self),)
+
+    @property
+    def parents(self) -> NDArray[np.int64]:
+        """For each key, the position of its parent in the level above. These never fall."""
+        return np.zeros(self.size, np.int64)
 
     @property
     def further(self) -> tuple[str, ...]:

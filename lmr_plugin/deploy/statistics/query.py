@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import math
 from dataclasses import dataclass
 from decimal import Decimal
@@ -20,6 +21,10 @@ OPTIONS = COLUMN_OPTIONS | {
     "clamp",
     "squares",
     "buckets",
+    "bucket starts",
+    "exact ids",
+    "tables",
+    "periods",
 }
 """All that a source is asked for only if it says that it `honours` it."""
 
@@ -28,17 +33,27 @@ OPTIONS = COLUMN_OPTIONS | {
 class Unit:
     """What tells people apart, and either `max_rows` or both of the other bounds.
 
-    `id` is a column, or a tuple of two or more.
+    `id` is a column, or a tuple of two or more. With `exact`, no two spellings are one person.
     """
 
     id: str | tuple[str, ...]
     max_rows: int | None = None
     max_groups: int | None = None
     max_rows_per_group: int | None = None
+    exact: bool = False
 
     @property
     def ids(self) -> tuple[str, ...]:
         return (self.id,) if isinstance(self.id, str) else self.id
+
+
+@dataclass(frozen=True)
+class Period:
+    """The rows whose date in `column` is from `first` to `last`. A row with no date is lost."""
+
+    column: Column
+    first: dt.date
+    last: dt.date
 
 
 @dataclass(frozen=True)
@@ -65,6 +80,11 @@ class Query:
     """The quantiles to show. They are read from the release, so a source need not heed them."""
     trials: bool = False
     """Whether the first key numbers the audit's trials, each a small table of its own."""
+    tables: tuple[tuple[Declared, ...], ...] = ()
+    """Tables to total in place of the cross of `by`. Each key is one of a `by` key's `levels`."""
+    period: Period | None = None
+    bucket_starts: tuple[int, ...] = ()
+    """Where each bucket of `of` but the first starts, in fixed point, unless they are all alike."""
 
     @property
     def declared(self) -> tuple[Declared, ...]:
@@ -90,6 +110,10 @@ class Query:
         """Those of `OPTIONS` that it uses, apart from the totals that its measure needs."""
         own = {
             "several ids": self.unit and len(self.unit.ids) > 1,
+            "exact ids": self.unit and self.unit.exact,
+            "tables": self.tables,
+            "periods": self.period,
+            "bucket starts": self.bucket_starts,
             "having": self.having,
             "weight": self.weight,
             "clamp": self.clamp == "person",
@@ -108,6 +132,9 @@ class Aggregate:
     Python integers in each column's fixed point, or None if the measure does not need them: `total`
     of `of`, `squares` of its square, `weights` of `weight`, and `weighted` of the two multiplied.
     If the measure needs buckets, there is an entry for each cell and `bucket` that has rows.
+
+    If the query has `tables`, there is an entry for each cell of each, and `table` says which it
+    is in. A key is then a position in the level that the table has of that column, or 0 if none.
     """
 
     keys: tuple[NDArray[Any], ...]
@@ -117,3 +144,4 @@ class Aggregate:
     weights: list[int] | None = None
     weighted: list[int] | None = None
     bucket: NDArray[Any] | None = None
+    table: NDArray[Any] | None = None

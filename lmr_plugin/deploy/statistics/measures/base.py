@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
+from ....errors import ConfigError
 from ....noise.family import Array
+from ..columns import Bounds, Key
 from ..query import OPTIONS, Query
 from .rounding import Rounding
 
@@ -75,6 +77,17 @@ class Measure(ABC):
     error_legend: ClassVar[str] = ""
     """What that suffix stands for."""
 
+    def measuring(
+        self, query: Query, key: Key | None, bounds: Bounds | None, version: int
+    ) -> Query:
+        """`query` with its `of`, a declared column that has these keys or bounds.
+
+        `version` is the file's. Raises `ConfigError` if the column lacks what the measure needs.
+        """
+        if bounds is None:
+            raise ConfigError(f"column `{key and key.name}` needs `bounds`")
+        return replace(query, of=bounds)
+
     @abstractmethod
     def totals(self, query: Query) -> Totals: ...
 
@@ -96,6 +109,17 @@ class Measure(ABC):
     @abstractmethod
     def estimate(self, query: Query, noisy: Noisy) -> Figures:
         """The table's `value`, `std_error`, `low` and `high`."""
+
+    def noisy_count(self, query: Query, noisy: Noisy, figures: Figures) -> Array:
+        """For each row of `figures`, the noisy count that `thresholds` is compared with."""
+        return figures["value"]
+
+    def margin(self, query: Query, noisy: Noisy, rows: int | None) -> float:
+        """How far an end of a printed interval can lie from its value, in a cell of `rows` rows.
+
+        It never falls as the noise grows, and uses nothing of `noisy.values` but their type.
+        """
+        raise NotImplementedError
 
     def further_keys(self, query: Query) -> dict[str, list[str]]:
         """Columns of its own after the keys, each with its labels, which split a cell into rows."""
