@@ -35,6 +35,8 @@ class Table:
     """SQL for whether a row as a whole is unreadable, and what to say if it is."""
     advise: Callable[[int], str] | None = None
     """A further sentence for a fault at this place (it starts with a space), or ''."""
+    warnings: tuple[str, ...] = ()
+    """What the operator should know of the table as a whole. Each is shown once."""
 
 
 @dataclass
