@@ -6,7 +6,8 @@ from pathlib import Path
 from lmr_plugin.deploy.config.columns import read_column
 from lmr_plugin.deploy.config.document import Document
 from lmr_plugin.deploy.config.where import read_where
-from lmr_plugin.deploy.statistics.columns import Range
+from lmr_plugin.deploy.sources.sql.statement import Statement
+from lmr_plugin.deploy.statistics.columns import Column, Range
 from lmr_plugin.deploy.statistics.query import Query
 
 ROW = Range("row", 0, 9999)
@@ -52,3 +53,16 @@ def amounts(engine, settings, cells, stored="TEXT", **options):
     found = engine.ask(query, table(cells, stored), **options)
     totals = {list(cells)[int(row)]: float(total) for row, (_, total) in found.items()}
     return dict.fromkeys(cells) | totals
+
+
+def selected(engine, columns, expressions, **options):
+    """For each row, the values of the SQL that `expressions(statement, spelling)` lists."""
+    length = len(next(c[1] if isinstance(c, tuple) else c for c in columns.values()))
+    stored = {"row": ("INT", [str(i) for i in range(length)]), **columns}
+    queries = [Query("count", having=Column(name)) for name in stored]
+    with engine.open(queries, stored, **options) as reader:
+        passes = reader._passes
+        sql = Statement(passes.table, passes.dialect)
+        listed = [sql.column("row")[0], *expressions(sql, passes.spelling)]
+        rows = passes.run(sql.render(f"SELECT {', '.join(listed)} FROM {sql.last}"))
+    return [tuple(row[1:]) for row in sorted(rows, key=lambda row: row[0])]

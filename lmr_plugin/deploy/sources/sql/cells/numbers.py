@@ -33,7 +33,7 @@ def parse_number(sql: Statement, column: Column, mark: Mark) -> Parsed:
         value = sql.let(f"NULLIF(CAST({cell} AS DOUBLE), CAST('NaN' AS DOUBLE))")
         exact = long = whole(value)
     else:
-        plain = sql.let(f"NULLIF(LOWER(as_text({cell})), 'nan')")
+        plain = sql.let(f"NULLIF(NULLIF(LOWER(as_text({cell})), 'nan'), '-nan')")
         value = sql.let(f"as_double({plain})")
         exact, long = whole(value), _long(sql, value, plain)
     text = f"CASE WHEN {cell} IS NULL THEN '' WHEN {value} IS NULL THEN 'nan' END"

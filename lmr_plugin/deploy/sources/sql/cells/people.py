@@ -13,23 +13,25 @@ PLAIN = "[0-9]*[A-Za-z][!-/:-~]*[0-9][!-~]*|[0-9]+-[!-~]*"
 PADDED = "[+]?0*([0-9]+)(?:[.]0*|,00?)?"
 
 
-def person(sql: Statement, names: Sequence[str]) -> str:
+def person(sql: Statement, names: Sequence[str], *, exact: bool = False) -> str:
     """The id in the columns `names`; NULL if any of them is missing.
 
-    Splitting one person would break the bounds, and merging two cannot, so `7`, `007` and `7.0`
-    are one person, as are `ab` and ` AB`.
+    `7`, `007` and `7.0` are one person, as are `ab` and ` AB`, unless ids are `exact`. Either way
+    a word for no value, such as `NA`, is nobody: were it an id, a person whose id is missing from
+    some rows would be bounded twice.
     """
-    if len(names) > 1:  # folded text holds no line break, so the parts cannot run together
-        return sql.let(" || CHR(10) || ".join(_as_text(sql, name) for name in names))
+    if len(names) > 1:  # with its length in front, a part cannot run into the next
+        parts = (sql.let(_as_text(sql, name, exact)) for name in names)
+        return sql.let(" || ".join(f"as_text(LENGTH({part})) || ':' || {part}" for part in parts))
     column, kind = stored(sql, names[0])
     if kind == "integer":
         return column
     if kind == "double":
         return f"NULLIF({column}, CAST('NaN' AS DOUBLE))"
-    return _as_text(sql, names[0])
+    return _as_text(sql, names[0], exact)
 
 
-def _as_text(sql: Statement, name: str) -> str:
+def _as_text(sql: Statement, name: str, exact: bool) -> str:
     cell = written(sql, name)
     if stored(sql, name)[1] in NUMBERS:
         return f"NULLIF(NULLIF({cell}, ''), 'nan')"
@@ -40,4 +42,6 @@ def _as_text(sql: Statement, name: str) -> str:
     )
     text = folded(sql, sql.let(f"CASE WHEN {plain} IS NULL THEN {cell} END"))
     word = f"CASE WHEN NOT {missing(sql, text)} THEN {text} END"
+    if exact:
+        return sql.let(f"CASE WHEN COALESCE({plain}, {word}) IS NOT NULL THEN {cell} END")
     return sql.let(f"COALESCE({plain}, {captured(sql, text, f'^{PADDED}$')}, {word})")
