@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from lmr_plugin.deploy.config.columns import read_column
+from lmr_plugin.deploy.config.columns import read_columns
 from lmr_plugin.deploy.config.document import Document
 from lmr_plugin.deploy.config.where import read_where
 from lmr_plugin.deploy.sources.sql.statement import Statement
@@ -13,14 +13,19 @@ from lmr_plugin.deploy.statistics.query import Query
 ROW = Range("row", 0, 9999)
 
 
-def configured(text):
-    """The columns and conditions of a file that has only `columns` and `where`."""
+def configured(text, **files):
+    """The columns and conditions of a file that has only `columns` and `where`.
+
+    `files` gives the lines of each CSV file beside it, with | for a line break.
+    """
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "c.yaml")
         path.write_text(text, encoding="utf-8")
+        for name, lines in files.items():
+            Path(folder, f"{name}.csv").write_text(lines.replace("|", "\n"), encoding="utf-8")
         document = Document(path)
         given = document.root.get("columns", {})
-        columns = {name: read_column(document, name, given[name], path.parent) for name in given}
+        columns = read_columns(document, given, path.parent)
         where = read_where(document, ("where",), document.root.get("where", {}), columns)
     document.stop_if_faulty()
     return columns, where

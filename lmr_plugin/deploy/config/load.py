@@ -19,7 +19,7 @@ from ..statistics.columns import Bounds, Key
 from ..statistics.query import Unit
 from ..statistics.statistic import Statistic
 from . import fields
-from .columns import read_column
+from .columns import read_columns
 from .document import Document
 from .fields import checked, checked_as, suggestion
 from .schema import DEFAULT_DELTA, FileModel
@@ -186,7 +186,7 @@ def _columns(
 ) -> dict[str, tuple[Key | None, Bounds | None] | None]:
     section = _section(document, "columns")
     _check_distinct(document, "columns", ((name, fold(name, narrow=False)) for name in section))
-    return {name: read_column(document, name, given, folder) for name, given in section.items()}
+    return read_columns(document, section, folder)
 
 
 def _check_folders(document: Document, state: Path, output: Path, tiers: list[str]) -> None:

@@ -9,11 +9,11 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
 from ...errors import ConfigError
-from ..statistics.codes import MISSING, canonical, date_of, fold, parse_number
-from ..statistics.columns import PARTS, Bounds, Column, Dates, Key, Keyed, Private, Values
+from ..statistics.codes import MISSING, canonical, date_of, fold, key_finder, parse_number
+from ..statistics.columns import PARTS, Bounds, Column, Dates, Key, Keyed, Mapped, Private, Values
 from ..statistics.conditions import USE_LIMITS, Condition, Limit, Reads, names_period
 from . import fields as f
-from .columns import verbatim
+from .columns import DeclaredColumns, verbatim
 from .contradictions import label_finder, nearest_key
 from .document import Document, Place
 from .fields import Strict, checked, checked_as
@@ -117,9 +117,6 @@ def check_not_relabelled(name: str, values: list[str], declared: Iterable[Column
                 )
 
 
-DeclaredColumns = Mapping[str, tuple[Key | None, Bounds | None] | None]
-
-
 def _limit(text: object) -> Limit:
     limit = date_of(text) or parse_number(text) if isinstance(text, str) else None
     if limit is not None:
@@ -178,6 +175,7 @@ def read_where(
     """The conditions in order of their columns' names, less those whose faults are noted."""
     declared = {fold(name): name for name in columns}
     keys = [pair[0] for pair in columns.values() if pair and pair[0]]
+    keys = [key.cell if isinstance(key, Mapped) and not key.via else key for key in keys]
     conditions = []
     for name in sorted(given, key=fold):
         at, entry, among, tests = (*place, name), given[name], None, None
@@ -210,6 +208,12 @@ def _condition(
 ) -> Condition:
     """Exactly one of `among` and `tests` is given."""
     given, limits = (tests.excluded or [], tests.limits) if tests else (among or [], [])
+    if isinstance(key, Mapped):
+        further = {fold(label) for label in set(key.keys).difference(key.cell.keys)}
+        further -= {fold(label) for label in (*key.cell.keys, key.unanswered or "")}
+        if key.via or not further.isdisjoint(map(fold, given)):
+            return _by_label(key, given, kept=not tests, limits=limits)
+        key = key.cell  # a name is tested as it stands, whatever the row's parent
     numbers = all(parse_number(value) is not None for value in given)
     column = key or bounds or Column(name)
     if bounds and numbers and isinstance(key, Private):
@@ -224,6 +228,24 @@ def _condition(
     if column.part and limits and not any(tests.admits(part) for part in PARTS[column.part]):
         raise ConfigError(f"no {column.part} lies within these limits")
     return Condition(column, reads, None, values, tests.min, tests.max, tests.below, **shared)
+
+
+def _by_label(key: Mapped, given: list[str], *, kept: bool, limits: list[Limit]) -> Condition:
+    """A condition on the key that a row takes, for when the row's own cell does not tell."""
+    names = Values(key.name, tuple(dict.fromkeys(key.keys)), numeric=False)
+    if limits:
+        raise ConfigError("these keys come from a file, and have no order. List those to keep")
+    find, named = key_finder(names.keys), {}
+    for value in given:
+        if (i := find(value)) is None:
+            raise ConfigError(
+                f"`{value}` is not a key of this column; to test the cells of `{key.stored}` as "
+                f"they stand, declare it once more with `from`. {nearest_key(value, names)}"
+            )
+        named[fold(names.keys[i])] = names.keys[i]
+    labels = tuple((named[same], i) for i, same in enumerate(map(fold, key.keys)) if same in named)
+    values = tuple(named.values())
+    return Condition(key, "text", values if kept else None, () if kept else values, labels=labels)
 
 
 def _reads(column: Column, values: list[str], limits: list[Limit]) -> Reads:

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import datetime as dt
+import hashlib
+import json
 import math
 import re
 from abc import ABC, abstractmethod
-from dataclasses import KW_ONLY, dataclass, replace
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from decimal import Decimal
+from functools import cached_property
 from typing import Any, Literal, cast
 
 import numpy as np
@@ -24,7 +28,8 @@ PARTS: dict[DatePart, range] = {
     "hour": range(24),
 }
 COLUMN_OPTIONS = frozenset(
-    {"from", "recode", "missing", "part", "percent", "currency", "other", "unanswered", "open bins"}
+    {"from", "recode", "missing", "part", "percent", "currency"}
+    | {"other", "unanswered", "open bins", "within", "via"}
 )
 
 
@@ -55,6 +60,11 @@ class Column:
     def stored(self) -> str:
         """The column of the source that is read."""
         return self.source or self.name
+
+    @property
+    def inputs(self) -> tuple[Column, ...]:
+        """Each column of the source that decides a row's reading, as it is read for this one."""
+        return (self,)
 
     @property
     def options(self) -> frozenset[str]:
@@ -140,6 +150,11 @@ class Keyed(Column, ABC):
 
     @abstractmethod
     def own_label(self, index: int) -> str: ...
+
+    @property
+    def own_positions(self) -> Sequence[int]:
+        """The positions of the keys other than `other` and `unanswered`."""
+        return range(self.own_size)
 
     @property
     def levels(self) -> tuple[Declared, ...]:
@@ -257,10 +272,91 @@ class Dates(Keyed):
         return index if self.own_label(index) == str(day) else None
 
 
+@dataclass(frozen=True, kw_only=True)
+class Mapped(Keyed):
+    """Keys that a file lists `within` those of a `parent`, or `via` another column, or both.
+
+    A row's key depends on its parent's key and on which of the keys of `cell` it matches. With
+    `via`, that is the other column, and otherwise this one, read as if it were flat.
+
+    Positions are grouped by parent, and each parent's `other` and `unanswered` follow its own keys.
+    If there are neither, a parent with no keys listed has one of its own name, for all its rows.
+    A column with no parent has all its keys under the position 0.
+    """
+
+    parent: Values | Mapped | None = field(repr=False)
+    cell: Values = field(repr=False, compare=False)
+    via: bool
+    keys: tuple[str, ...] = field(repr=False, compare=False)
+    """The label at each position."""
+    parent_positions: tuple[int, ...] = field(repr=False, compare=False)
+    matches: tuple[tuple[int, int], ...] = field(repr=False, compare=False)
+    """Pairs of a position in `cell` and the position that it gives under that key's parent."""
+    _meaning: str = field(init=False)
+    """Stands for the long fields when columns are hashed and compared."""
+
+    def __post_init__(self) -> None:
+        spelled = sorted((position, self.cell.keys[i]) for i, position in self.matches)
+        lists = self.parent and self.parent.keys, self.keys, self.parent_positions, spelled
+        listing = hashlib.sha256(json.dumps(lists).encode()).hexdigest()
+        meaning = {"values": self.size, "sha256": listing, "numeric": self.cell.numeric}
+        cell = self.cell.meaning()
+        meaning |= {"via": {"column": self.cell.name} | cell} if self.via else cell
+        if self.parent:
+            meaning["within"] = {"column": self.parent.name} | self.parent.meaning()
+        object.__setattr__(self, "_meaning", json.dumps(super().meaning() | meaning))
+
+    def meaning(self) -> dict[str, Any]:
+        return dict(json.loads(self._meaning))
+
+    @property
+    def stored(self) -> str:
+        return self.cell.stored
+
+    @property
+    def inputs(self) -> tuple[Column, ...]:
+        return *(self.parent.inputs if self.parent else ()), self.cell
+
+    @property
+    def options(self) -> frozenset[str]:
+        above = self.parent.options if self.parent else frozenset()
+        return COLUMN_OPTIONS.intersection(self.meaning()) | self.cell.options | above
+
+    @property
+    def texts(self) -> tuple[str, ...]:
+        return tuple(text for column in self.inputs for text in column.texts)
+
+    @property
+    def levels(self) -> tuple[Declared, ...]:
+        return *(self.parent.levels if self.parent else ()), self
+
+    @property
+    def parents(self) -> NDArray[np.int64]:
+        return np.array(self.parent_positions, np.int64)
+
+    @property
+    def size(self) -> int:
+        return len(self.keys)
+
+    def label(self, index: int) -> str:
+        return self.keys[index]
+
+    @cached_property
+    def own_positions(self) -> Sequence[int]:
+        return sorted({position for _, position in self.matches})
+
+    @property
+    def own_size(self) -> int:
+        return len(self.own_positions)
+
+    def own_label(self, index: int) -> str:
+        return self.keys[self.own_positions[index]]
+
+
 @dataclass(frozen=True)
 class Private(Column):
     """Keys that come from the data, as folded text."""
 
 
-Declared = Values | Range | Bins | Dates
+Declared = Values | Range | Bins | Dates | Mapped
 Key = Declared | Private

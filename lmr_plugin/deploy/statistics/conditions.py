@@ -11,7 +11,7 @@ from decimal import Decimal
 from typing import Any, Literal
 
 from .codes import canonical, fold, numeral
-from .columns import Bins, Column, Dates, Keyed, Range, Values
+from .columns import Bins, Column, Dates, Keyed, Mapped, Range, Values
 
 Limit = Decimal | dt.date
 Reads = Literal["text", "number", "date"]
@@ -40,7 +40,7 @@ class Condition:
     most: Limit | None = None
     below: Limit | None = None
     labels: tuple[tuple[str, int], ...] = ()
-    """Each value that names a key, with the key's position."""
+    """Each value that names a key, with the key's position. In a nest it may name several."""
     quoted: frozenset[str] = frozenset()
     """The values that look like numbers, but are meant as text."""
 
@@ -83,6 +83,8 @@ class Condition:
             if values:
                 meaning[name] = sorted({canonical(v) for v in values if v not in self.quoted})
                 meaning[name] += sorted({f'"{fold(v)}"' for v in values if v in self.quoted})
+        if isinstance(self.column, Mapped):
+            return meaning
         if isinstance(self.column, Keyed) and self.column.other in labels:
             meaning["keys"] = _extent(self.column)
         else:  # the further keys play no part

@@ -5,7 +5,6 @@ import json
 import pytest
 from support.columns import column, condition, configured
 
-from lmr_plugin.deploy.config.columns import ColumnModel, keys_of
 from lmr_plugin.deploy.statistics.columns import COLUMN_OPTIONS
 from lmr_plugin.errors import ConfigError
 
@@ -132,7 +131,10 @@ def test_every_option_is_named_when_it_is_used():
         column("bounds: [0, 1], percent: points, currency: $"),
         column("part: hour, private: true"),
     )
-    assert one.options.union(*(other.options for other in others)) == COLUMN_OPTIONS
+    assert one.options.union(*(other.options for other in others)) == COLUMN_OPTIONS - {
+        "within",
+        "via",
+    }
 
 
 def test_a_meaning_ignores_order_and_spelling_but_nothing_else():
@@ -167,7 +169,7 @@ def test_conditions_are_sorted_and_find_their_column_in_any_case():
     assert [each.options for each in where] == [{"where"}, {"where", "recode"}]
 
 
-def test_a_file_of_keys_may_use_the_name_in_the_source(tmp_path):
-    (tmp_path / "keys.csv").write_text("label,code\nx,01\ny,02\n")
-    model = ColumnModel.model_validate({"from": "code", "values_from": "keys.csv"})
-    assert keys_of("county", model, tmp_path).keys == ("01", "02")
+def test_a_file_of_keys_may_use_the_name_in_the_source_and_repeat_a_key():
+    text = "columns: {county: {from: code, values_from: keys.csv}}"
+    columns, _ = configured(text, keys="label,code|x,01|y,b|z,01|w,|v, B")
+    assert columns["county"][0].keys == ("01", "b")

@@ -16,6 +16,7 @@ from ....statistics.columns import (
     Column,
     Dates,
     Keyed,
+    Mapped,
     Range,
     Values,
 )
@@ -24,7 +25,7 @@ from ..statement import Statement
 from .base import SKIP, Cell, Fault, Parsed, Spelling, stepwise
 from .codes import as_date, as_key, as_number, as_text
 from .dates import Calendar, latest_year
-from .lookup import compared_exactly, find_number
+from .lookup import compared_exactly, find_number, mapped
 from .numbers import double
 from .text import EXACT_IN_DOUBLE, written
 
@@ -33,6 +34,8 @@ def read(sql: Statement, column: Column, spelling: Spelling) -> Cell:
     """A key's position, a private key's text, or a value before clamping."""
     if isinstance(column, Bounds):
         return as_number(sql, column, spelling)
+    if isinstance(column, Mapped):
+        return _mapped(sql, column, spelling)
     if not isinstance(column, Keyed):
         return _private(sql, column, spelling)
     cell, cases = own_position(sql, column, spelling), []
@@ -50,7 +53,7 @@ def has_value(sql: Statement, column: Column, spelling: Spelling) -> Cell:
     if isinstance(column, Bounds):
         return read(sql, column, spelling)
     if isinstance(column, Keyed):
-        cell = own_position(sql, column, spelling)
+        cell = own_position(sql, column.cell if isinstance(column, Mapped) else column, spelling)
     else:
         cell = (as_number if column.part else as_text)(sql, column, spelling)
     return Cell(f"CASE WHEN NOT {cell.lacking} THEN 1 END", cell.faults, cell.blank, cell.excused)
@@ -75,6 +78,36 @@ def own_position(sql: Statement, key: Keyed, spelling: Spelling) -> Cell:
         within = f"{whole} BETWEEN {key.low} AND {key.high}"
         index = f"CASE WHEN {within} THEN {whole} - CAST('{key.low}' AS BIGINT) END"
     return Cell(index, cell.faults, cell.blank, cell.excused)
+
+
+def _mapped(sql: Statement, key: Mapped, spelling: Spelling) -> Cell:
+    """A key is looked up under the parent's position, so the two can never disagree."""
+    above = read(sql, key.parent, spelling) if key.parent else Cell("0")
+    parent = sql.let(f"CAST({above.value} AS BIGINT)")
+    cell = own_position(sql, key.cell, spelling)
+    name, parents, width = sql.let(cell.value), key.parent_positions, key.cell.own_size
+    listed = {parents[position] * width + i: position for i, position in key.matches}
+    value = mapped(sql, f"{parent} * {width} + {name}", listed)
+
+    further: dict[int, int] = {}  # by twice the parent, plus 1 for a missing cell
+    for position in sorted(set(range(key.size)).difference(key.own_positions)):
+        missing = [int(key.label(position) == key.unanswered)] if key.further else [0, 1]
+        further |= {2 * parents[position] + each: position for each in missing}
+    if further:
+        answered = f"{name} IS NOT NULL OR NOT {cell.lacking}"
+        kind = f"CASE WHEN {answered} THEN 0 WHEN {cell.blank} THEN 1 END"
+        value = f"COALESCE({value}, {mapped(sql, f'2 * {parent} + {kind}', further)})"
+
+    def first_to_fail(of_parent: str, of_cell: str) -> str:
+        return (
+            f"(CASE WHEN {parent} IS NULL THEN {of_parent} ELSE {name} IS NULL AND {of_cell} END)"
+        )
+
+    blank, excused = (
+        first_to_fail(above.blank, cell.blank),
+        first_to_fail(above.excused, cell.excused),
+    )
+    return Cell(value, tuple(dict.fromkeys((*above.faults, *cell.faults))), blank, excused)
 
 
 def calendar_of(key: Dates) -> Calendar:

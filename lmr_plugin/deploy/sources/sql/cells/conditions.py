@@ -8,12 +8,12 @@ from decimal import Decimal
 
 from .....errors import DataError
 from ....statistics.codes import date_of, parse_number
-from ....statistics.columns import Column, Dates, Keyed, Values
+from ....statistics.columns import Column, Dates, Keyed, Mapped, Values
 from ....statistics.conditions import USE_LIMITS, Condition, Limit, names_period
 from ..statement import Statement
 from .base import SKIP, Cell, Fault, Parsed, Spelling, any_of, surely
 from .codes import as_date, as_key, as_number
-from .columns import calendar_of, own_position
+from .columns import calendar_of, own_position, read
 from .dates import Calendar
 from .lookup import compared_exactly, find_number, find_text
 from .numbers import double
@@ -25,6 +25,8 @@ Among = Callable[[Sequence[str]], str]
 
 def meets(sql: Statement, condition: Condition, spelling: Spelling) -> Cell:
     """A cell whose value is true or false, never NULL."""
+    if isinstance(condition.column, Mapped):
+        return _has_key(sql, condition, spelling)
     column, answered = condition.column, _answered(condition)
     cell, among = (_as_text if condition.reads == "text" else _parsed)(sql, answered, spelling)
     tests = _within_limits(cell, condition) if isinstance(cell, Parsed) else []
@@ -38,6 +40,22 @@ def meets(sql: Statement, condition: Condition, spelling: Spelling) -> Cell:
     listed = ((v, among([v])) for v in answered.values if len(answered.values) <= MOST_LISTED)
     found = tuple((v, test) for v, test in listed if test != any_of([]))
     return Cell(sql.let(value), faults, cell.blank, cell.excused, found)
+
+
+def _has_key(sql: Statement, condition: Condition, spelling: Spelling) -> Cell:
+    """A condition that only lists keys, or only leaves some out."""
+    cell = read(sql, condition.column, spelling)
+    place = sql.let(f"COALESCE({cell.value}, -1)")
+
+    def among(values: Sequence[str]) -> str:
+        return _in_runs(place, [i for label, i in condition.labels if label in values])
+
+    values = condition.values
+    test = among(values) if condition.among else f"NOT {among(values)}"
+    listed = tuple((value, among([value])) for value in values if len(values) <= MOST_LISTED)
+    value = sql.let(f"({place} >= 0 OR NOT {cell.lacking}) AND {test}")
+    blank = f"({place} < 0 AND {cell.blank})"
+    return Cell(value, cell.faults, blank, cell.excused, listed)
 
 
 def _answered(condition: Condition) -> Condition:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 
 from ....statistics.codes import TRUTHS, date_of, fold, number_of, numeral, parse_number
@@ -40,6 +40,15 @@ def find_number(sql: Statement, cell: Parsed, numbers: Sequence[Decimal | None])
         return _in_turn(sql, value, zip(given, literals, strict=True))
     lines = ["" if number is None else numeral(number) for number in numbers]
     return sql.look_up(value, lines, f"CAST(NULLIF(line, '') AS {kind})")
+
+
+def mapped(sql: Statement, number: str, results: Mapping[int, int]) -> str:
+    """`results[number]`; NULL if it has no such entry."""
+    if len(results) <= FEW:
+        return _in_turn(sql, number, ((result, str(key)) for key, result in results.items()))
+    lines = [f"{key} {result}" for key, result in results.items()]
+    key, result = (f"CAST(SPLIT_PART(line, ' ', {part}) AS BIGINT)" for part in (1, 2))
+    return sql.look_up(sql.let(number), lines, key, result)
 
 
 def compared_exactly(numbers: Iterable[Decimal]) -> bool:
