@@ -90,14 +90,20 @@ class Statement:
             layer.values.append(f"{(self.dialect.once or '{value}').format(value=value)} AS {name}")
         return self._values[value,]
 
-    def look_up(self, value: str, keys: Sequence[str], read_key: str = "line") -> str:
-        """The position of `value` among `keys`, which hold no line break; NULL if it is absent."""
-        asked = value, "\n".join(keys), read_key
+    def look_up(
+        self, value: str, keys: Sequence[str], read_key: str = "line", read_found: str = "place"
+    ) -> str:
+        """The position of `value` among `keys`, which hold no line break; NULL if it is absent.
+
+        `read_key` is SQL for what `value` is compared with, and `read_found` for what a match
+        gives. Both may use a key's text, `line`, and its position, `place`.
+        """
+        asked = value, "\n".join(keys), read_key, read_found
         if asked not in self._values:
             name, layer = self._add(*asked)
             lines = self._bind("lines", asked[1])
             # Grouping gives each key one row, so that the join can never repeat a person's row.
-            listed = f"SELECT {read_key} AS listed, MIN(place) AS found FROM {lines} AS l"
+            listed = f"SELECT {read_key} AS listed, MIN({read_found}) AS found FROM {lines} AS l"
             layer.joins.append(
                 f"LEFT JOIN ({listed} GROUP BY 1) AS l{name} ON {value} = l{name}.listed"
             )
