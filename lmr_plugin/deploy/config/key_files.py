@@ -5,8 +5,8 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 
 from ...errors import ConfigError
@@ -20,19 +20,26 @@ Rows = list[tuple[int, list[str]]]
 """The number and cells of each line that is not blank."""
 
 
-@dataclass(frozen=True)
 class _Table:
-    header: list[str]
-    rows: Rows
+    """The lines of a file under one that is taken for its header."""
 
-    def place(self, names: Sequence[str]) -> int | None:
-        """Where the first of `names` is that the header has exactly once."""
-        once = (name for name in map(fold, names) if self.header.count(name) == 1)
-        return next(map(self.header.index, once), None)
+    def __init__(self, header: list[str], rows: Rows) -> None:
+        self._header, self._rows = [fold(cell) for cell in header], rows
+        self._cells: dict[int, dict[int, str]] = {}
 
-    def cells(self, place: int) -> dict[int, str]:
-        cells = ((line, row[place].strip()) for line, row in self.rows if len(row) > place)
-        return {line: cell for line, cell in cells if cell}
+    @cached_property
+    def too_wide(self) -> bool:
+        return any(len(row) > len(self._header) for _, row in self._rows)
+
+    def cells(self, names: Sequence[str]) -> dict[int, str] | None:
+        """The cells under the first of `names` that the header has exactly once, if any."""
+        once = (name for name in map(fold, names) if self._header.count(name) == 1)
+        if (place := next(map(self._header.index, once), None)) is None:
+            return None
+        if place not in self._cells:
+            cells = ((line, row[place].strip()) for line, row in self._rows if len(row) > place)
+            self._cells[place] = {line: cell for line, cell in cells if cell}
+        return self._cells[place]
 
 
 class KeyFile:
@@ -46,12 +53,12 @@ class KeyFile:
         self.path = path
         text = read_text(path, MOST_KEY_FILE_BYTES).replace("\0", "")
         self._text = re.sub(r"\Asep=.\s*?(?=[\r\n])", "", text)
-        self._parsed: dict[str, Rows] = {}
+        self._tables: dict[str, list[_Table]] = {}
 
     def keys(self, names: Sequence[str]) -> dict[int, str]:
         """A column's cells, or every line of a file with one column and no header."""
-        if found := next(self._tables(names), None):
-            return found[1]
+        if table := self._table(names):
+            return table.cells(names) or {}
         rows = self._rows(",")
         if not rows or any(len(row) > 1 or re.search("[;\t]", row[0]) for _, row in rows):
             raise ConfigError(
@@ -61,13 +68,13 @@ class KeyFile:
 
     def beside(self, names: Sequence[str], others: Sequence[str]) -> dict[int, str]:
         """The cells under `others`. Each line must have both that cell and the one of `names`."""
-        table, keys = next(self._tables(names), (None, {}))
-        if table is None or (place := table.place(others)) is None:
+        table = self._table(names)
+        if table is None or (cells := table.cells(others)) is None:
             raise ConfigError(
                 f"{self.path} must be a table with one column `{names[0]}` and one column "
                 f"`{others[0]}`. Name them in its header, and list each pair on a line"
             )
-        cells = table.cells(place)
+        keys = self.keys(names)
         if line := min(keys.keys() ^ cells.keys(), default=None):
             blank = others[0] if line in keys else names[0]
             raise ConfigError(
@@ -75,26 +82,23 @@ class KeyFile:
             )
         return cells
 
-    def _tables(self, names: Sequence[str]) -> Iterator[tuple[_Table, dict[int, str]]]:
-        """Each way to read the file as a table with keys under one of `names`, and those keys."""
+    def _table(self, names: Sequence[str]) -> _Table | None:
+        """The first way to read the file as a table that has keys under one of `names`."""
         for separator in ",;\t|":
-            rows = self._rows(separator)
-            for i, (_, header) in enumerate(rows[: MOST_LINES_ABOVE_HEADER + 1]):
-                table = _Table([fold(cell) for cell in header], rows[i + 1 :])
-                if (place := table.place(names)) is None:
-                    continue
-                if any(len(row) > len(header) for _, row in table.rows):
+            if separator not in self._tables:
+                rows = self._rows(separator)
+                headers = enumerate(rows[: MOST_LINES_ABOVE_HEADER + 1], 1)
+                self._tables[separator] = [_Table(row, rows[i:]) for i, (_, row) in headers]
+            for table in self._tables[separator]:
+                if (cells := table.cells(names)) is not None and table.too_wide:
                     break
-                if keys := table.cells(place):
-                    yield table, keys
+                if cells:
+                    return table
+        return None
 
     def _rows(self, separator: str) -> Rows:
-        if separator not in self._parsed:
-            lines = io.StringIO(self._text, newline="")
-            reader = csv.reader(lines, delimiter=separator, strict=True)
-            try:
-                rows = [(reader.line_num, row) for row in reader if "".join(row).strip()]
-            except csv.Error:
-                rows = []
-            self._parsed[separator] = rows
-        return self._parsed[separator]
+        reader = csv.reader(io.StringIO(self._text, newline=""), delimiter=separator, strict=True)
+        try:
+            return [(reader.line_num, row) for row in reader if "".join(row).strip()]
+        except csv.Error:
+            return []

@@ -83,9 +83,9 @@ class Column:
 
     def meaning(self) -> dict[str, Any]:
         """The options in use as JSON, the same for any order or spelling that reads alike."""
-        same = self.canonical
+        same, source = self.canonical, fold(self.source or self.name)
         given = {
-            "from": fold(self.stored) if fold(self.stored) != fold(self.name) else None,
+            "from": source if source != fold(self.name) else None,
             "recode": {same(old): same(new) for old, new in self.recode} or None,
             "missing": None if self.missing is None else sorted({*map(same, self.missing)}),
             "part": self.part,

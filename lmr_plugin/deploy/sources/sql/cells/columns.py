@@ -94,19 +94,11 @@ def _mapped(sql: Statement, key: Mapped, spelling: Spelling) -> Cell:
         missing = [int(key.label(position) == key.unanswered)] if key.further else [0, 1]
         further |= {2 * parents[position] + each: position for each in missing}
     if further:
-        answered = f"{name} IS NOT NULL OR NOT {cell.lacking}"
-        kind = f"CASE WHEN {answered} THEN 0 WHEN {cell.blank} THEN 1 END"
+        kind = f"CASE WHEN {cell.blank} THEN 1 WHEN NOT {cell.lacking} THEN 0 END"
         value = f"COALESCE({value}, {mapped(sql, f'2 * {parent} + {kind}', further)})"
 
-    def first_to_fail(of_parent: str, of_cell: str) -> str:
-        return (
-            f"(CASE WHEN {parent} IS NULL THEN {of_parent} ELSE {name} IS NULL AND {of_cell} END)"
-        )
-
-    blank, excused = (
-        first_to_fail(above.blank, cell.blank),
-        first_to_fail(above.excused, cell.excused),
-    )
+    blank = f"(CASE WHEN {parent} IS NULL THEN {above.blank} ELSE {cell.blank} END)"
+    excused = f"(CASE WHEN {parent} IS NULL THEN {above.excused} ELSE {cell.excused} END)"
     return Cell(value, tuple(dict.fromkeys((*above.faults, *cell.faults))), blank, excused)
 
 
