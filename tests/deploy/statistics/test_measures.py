@@ -47,7 +47,8 @@ SAMPLES = {
 
 
 def test_every_measure_is_tried():
-    assert {query.measure for query, _ in QUERIES.values()} == set(MEASURES)
+    """Proportions have a file of their own."""
+    assert {query.measure for query, _ in QUERIES.values()} == set(MEASURES) - {"proportion"}
 
 
 def people(query):

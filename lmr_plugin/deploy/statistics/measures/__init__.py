@@ -1,13 +1,15 @@
-"""Measures, one to a file. Nothing outside this folder branches on a measure's name."""
+"""The measures by name. Nothing outside this folder branches on a measure's name."""
 
 from ..query import Query
 from .base import Measure
 from .counts import Count, People, Sum
 from .moments import Mean, StdDev, Variance
+from .proportions import Proportion
 from .quantiles import Median, Quantiles
 
 MEASURES: dict[str, Measure] = {
-    kind.name: kind() for kind in (Count, People, Sum, Mean, Median, Quantiles, Variance, StdDev)
+    kind.name: kind()
+    for kind in (Count, People, Sum, Mean, Proportion, Median, Quantiles, Variance, StdDev)
 }
 
 

@@ -1,7 +1,12 @@
-"""What a measure must say: its totals, their sensitivity, its estimate and its description."""
+"""What a measure must say: its totals, their sensitivity, its estimate and its description.
+
+Privacy rests on `totals`, `rounding`, `parts`, `movement` and `vector`. All that takes a `Noisy`
+is post-processing.
+"""
 
 from __future__ import annotations
 
+import decimal
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -16,7 +21,9 @@ from ..query import OPTIONS, Query
 from .rounding import Rounding
 
 ALPHA = 0.05
+"""The most often that an interval may miss the truth."""
 Figures = dict[str, Array]
+"""Named arrays with an entry for each cell, or for each row of a table."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +31,8 @@ class Totals:
     """What a source adds up beside the count. With `once`, a person counts once in a cell.
 
     `sums` names fields of `Aggregate`. With n `buckets`, the kept rows of a cell are also grouped
-    by (amount − fixed_low)·n // (fixed_high − fixed_low + 1).
+    by how many of the query's `bucket_starts` their amount reaches or, if it has none, by
+    (amount − fixed_low)·n // (fixed_high − fixed_low + 1).
     """
 
     once: bool = False
@@ -33,38 +41,49 @@ class Totals:
 
     @property
     def options(self) -> frozenset[str]:
+        """Those of `OPTIONS` that a source must honour to give these totals."""
         return OPTIONS & {*self.sums, "buckets" if self.buckets else ""}
 
 
 @dataclass(frozen=True)
 class Noisy:
-    """One release, with the mean of its noise, its standard error and the widths that hold it.
-
-    `norm` is the one that the values were prepared for. The widths are worked out on request: those
-    of each value and of a ratio at 95%, and `Mechanism.combined_width` for some terms and an α.
-    """
+    """One tier's release of a measure's `vector`, with what is publicly known of its noise."""
 
     values: Array
     norm: int
+    """The norm that the vector was prepared for: 1 or 2."""
     offset: float
+    """The mean of the noise."""
     std_error: Any
     half_width: Callable[[], Any]
+    """How far each value's noise strays from its mean, at 95%."""
     ratio_width: Callable[[], float]
+    """The same for a weighted sum of two values, if the squares of the weights add up to 1."""
     combined_width: Callable[[int, float], float]
+    """The same for a given number of values, and a given risk in place of 5%."""
 
     def columns(self, value: Array, low: Array, high: Array) -> Figures:
+        """A table's columns, for figures that each carry the noise of one value."""
         error = np.broadcast_to(self.std_error, value.shape)
         unbiased = {"estimate": value - self.offset} if self.offset else {}
         return {"value": value, "std_error": error, "low": low, "high": high} | unbiased
 
     def as_amounts(self, size: float) -> Figures:
-        """The values as they are, where 1 stands for `size`."""
+        """A table's columns for the values as they are, where 1 stands for `size`."""
         middle, width = self.values - self.offset, self.half_width()
         columns = self.columns(self.values, middle - width, middle + width)
         return {name: column * size for name, column in columns.items()}
 
 
+def as_printed(distance: float) -> float:
+    """The most that two figures so far apart can differ once printed, to four digits of it."""
+    upwards = decimal.Context(prec=4, rounding=decimal.ROUND_CEILING)
+    return float(upwards.create_decimal(str(distance)))
+
+
 class Measure(ABC):
+    """What the cells of a table show. Each is one vector that gets noise, and an estimate."""
+
     name: ClassVar[str]
     needs: ClassVar[tuple[str, ...]] = ("of",)
     """The settings that a statistic must have."""
@@ -89,13 +108,15 @@ class Measure(ABC):
         return replace(query, of=bounds)
 
     @abstractmethod
-    def totals(self, query: Query) -> Totals: ...
+    def totals(self, query: Query) -> Totals:
+        """What the source must add up."""
 
     @abstractmethod
-    def rounding(self, query: Query) -> Rounding: ...
+    def rounding(self, query: Query) -> Rounding:
+        """The units of `vector`, and how many of them one row can add."""
 
     def parts(self, query: Query, norm: int) -> int:
-        """How many numbers a cell has."""
+        """How many numbers a cell has in `vector`."""
         return 1
 
     def movement(self, query: Query, norm: int) -> int:
@@ -111,23 +132,24 @@ class Measure(ABC):
         """The table's `value`, `std_error`, `low` and `high`."""
 
     def noisy_count(self, query: Query, noisy: Noisy, figures: Figures) -> Array:
-        """For each row of `figures`, the noisy count that `thresholds` is compared with."""
-        return figures["value"]
-
-    def margin(self, query: Query, noisy: Noisy, rows: int | None) -> float:
-        """How far an end of a printed interval can lie from its value, in a cell of `rows` rows.
-
-        It never falls as the noise grows, and uses nothing of `noisy.values` but their type.
-        """
+        """For each row of `figures`, its cell's noisy rows or weight, if it takes `thresholds`."""
         raise NotImplementedError
 
-    def further_keys(self, query: Query) -> dict[str, list[str]]:
-        """Columns of its own after the keys, each with its labels, which split a cell into rows."""
-        return {}
+    def margin(self, query: Query, noisy: Noisy, rows: int | None) -> float:
+        """How far an end of a printed interval can lie from its value, if it takes `margin`.
+
+        `rows` is the cell's rows or weight, if it takes `at_rows`. The answer never falls as the
+        noise grows, and uses nothing of `noisy.values` but their type.
+        """
+        raise NotImplementedError
 
     def error_gain(self, query: Query, norm: int) -> float:
         """The largest standard error that a plan shows, for noise of one step's `size`."""
         return 1.0
+
+    def further_keys(self, query: Query) -> dict[str, list[str]]:
+        """Columns of its own after the keys, each with its labels, which split a cell into rows."""
+        return {}
 
     def meaning(self, query: Query) -> dict[str, Any]:
         """Whatever else its ladder's values depend on."""
@@ -140,3 +162,7 @@ class Measure(ABC):
     def details(self, meaning: dict[str, Any]) -> list[str]:
         """Whatever else a reader needs, in sentences."""
         return []
+
+    def gain_in_version_2(self, query: Query) -> str | None:
+        """A clause on how `version: 2` would improve a version 1 query, apart from its noise."""
+        return None

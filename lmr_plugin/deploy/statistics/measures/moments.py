@@ -1,33 +1,45 @@
-"""The measures that are ratios of totals: `mean`, `variance` and `std_dev`."""
+"""The measures that are ratios of totals: `mean`, `variance` and `std_dev`.
 
-from typing import Any, ClassVar
+Think of the bounds as moved to −1 and 1. A row z then adds z to its cell's total S, 1 to its count
+N and, for a variance, 2z² − 1 to a third number Q. None of these passes 1 in size, so a row moves
+them all alike. In the vector, 1 is `Rounding.reach` steps.
+"""
+
+import math
+from typing import Any
 
 import numpy as np
 
 from ....noise.family import Array
 from ..query import Query
-from .base import ALPHA, Figures, Measure, Noisy, Totals
+from .base import ALPHA, Figures, Measure, Noisy, Totals, as_printed
 from .rounding import Rounding, rounded
+
+PER_ROW = "/n", "n: rows in a cell, or their weight"
+"""The suffix and legend of a standard error that falls with the size of a cell."""
+ALPHA_OF_MEAN = ALPHA / 10
+"""The part of a variance's risk that is spent on the interval of its mean."""
 
 
 def fieller(total: Array, count: Array, width: float) -> tuple[Array, Array]:
-    """The ratios m in [−1, 1] with |total − m·count| ≤ width·√(1 + m²), as an interval.
+    """The least and greatest ratio m with |total − m·count| ≤ width·√(1 + m²).
 
-    Where the count cannot be told from 0, that is all of them.
+    Where the count cannot be told from 0, they are infinite.
     """
     with np.errstate(all="ignore"):
         lead = count**2 - width**2
         reach = width * np.sqrt(total**2 + lead)
-        low = np.where(count > width, (total * count - reach) / lead, -1.0)
-        high = np.where(count > width, (total * count + reach) / lead, 1.0)
-    return np.clip(low, -1, 1), np.clip(high, -1, 1)
+        low = np.where(count > width, (total * count - reach) / lead, -np.inf)
+        high = np.where(count > width, (total * count + reach) / lead, np.inf)
+    return low, high
 
 
 class Mean(Measure):
+    """S over N, with Fieller's interval. A weight, as a part of its bound, multiplies both."""
+
     name = "mean"
-    takes = ("weight",)
-    error_suffix = "/n"
-    error_legend = "n: rows in a cell, or their weight"
+    takes = ("weight", "thresholds", "margin", "at_rows")
+    error_suffix, error_legend = PER_ROW
 
     def totals(self, query: Query) -> Totals:
         return Totals(sums=("weights", "weighted") if query.weight else ("total",))
@@ -48,50 +60,62 @@ class Mean(Measure):
         return np.concatenate((sums, rounded(rows * rounding.reach, heaviest)))
 
     def estimate(self, query: Query, noisy: Noisy) -> Figures:
-        """Sum over count, with Fieller's interval. At first the bounds are −1 and 1."""
         total, count = np.split(noisy.values - noisy.offset, 2)
         width, rounding, bounds = noisy.ratio_width(), self.rounding(query), query.of
         with np.errstate(all="ignore"):
             mean = np.where(count > 0, np.clip(total / count, -1, 1), 0.0)
             error = np.minimum(noisy.std_error * np.hypot(1, mean) / count, 1)
         assert bounds is not None
-        heaviest = query.weight.fixed_high * 10.0**-query.weight.digits if query.weight else 1
-        radius, centre = (
-            rounding.reach * rounding.size / heaviest,
-            rounding.centre * 10.0**-bounds.digits,
-        )
+        radius = rounding.reach * rounding.size / _heaviest(query)
+        centre = rounding.centre * 10.0**-bounds.digits
         value, low, high = (
             np.clip(centre + radius * scaled, float(bounds.low), float(bounds.high))
-            for scaled in (mean, *fieller(total, count, width))
+            for scaled in (mean, *np.clip(fieller(total, count, width), -1, 1))
         )
         error = radius * np.where(count > width, error, 1.0)
         return {"value": value, "std_error": error, "low": low, "high": high}
 
+    def noisy_count(self, query: Query, noisy: Noisy, figures: Figures) -> Array:
+        _, count = np.split(noisy.values - noisy.offset, 2)
+        rows: Array = count / self.rounding(query).reach * _heaviest(query)
+        return rows if query.weight else np.rint(rows)
+
+    def margin(self, query: Query, noisy: Noisy, rows: int | None) -> float:
+        """For the worst mean, when the noisy count is as low as its own interval allows.
+
+        An end m of Fieller's interval is width·√(1 + m²)/N from the value, and |m| is at most 1.
+        """
+        assert rows is not None
+        assert query.of is not None
+        width, rounding = noisy.ratio_width(), self.rounding(query)
+        least = rows * rounding.reach / _heaviest(query) - float(np.max(noisy.half_width()))
+        if least <= width:
+            return as_printed(float(query.of.high - query.of.low))
+        radius = rounding.reach * rounding.size / _heaviest(query)
+        return as_printed(radius * math.sqrt(2) * width / least)
+
     def error_gain(self, query: Query, norm: int) -> float:
-        return float(np.sqrt(2))  # for a mean at a bound
+        return math.sqrt(2)  # for a mean at a bound
 
 
-# `measure: variance`: of the rows in a cell, dividing by their number.
-#
-# With the bounds moved to −1 and 1, a row z adds z, 1 and 2z² − 1 to its cell's three numbers S, N
-# and Q. None of these passes 1 in size, so a row moves all three alike.
+def _heaviest(query: Query) -> float:
+    """The greatest weight that a row can have."""
+    return query.weight.fixed_high * 10.0**-query.weight.digits if query.weight else 1
 
 
-ALPHA_OF_MEAN = ALPHA / 10
-
-
-def _spread(mean: Array, variance: Array) -> Array:
+def _noise_gain(mean: Array, variance: Array) -> Array:
     """The norm of the weights in Q/2 − 2m·S + (½ + m² − v)·N, which is 0 without noise."""
     return np.asarray(np.sqrt(0.25 + 4 * mean**2 + (0.5 + mean**2 - variance) ** 2))
 
 
-def _interval(total: Array, count: Array, seen: Array, noisy: Noisy) -> tuple[Array, Array]:
-    """The variances that fit the release, for some mean that does. `count` is above 0.
+def _variances(total: Array, count: Array, seen: Array, noisy: Noisy) -> tuple[Array, Array]:
+    """The least and greatest variance that fit the release, for some mean that does.
 
-    At the true m and v, the sum in `_spread` is noise alone, and equals N·(seen + (m − S/N)² − v).
-    So v is near `seen` unless that noise is large or m is outside its own, wider, interval.
+    `seen` is the variance that the noisy S, N and Q give, and `count` is above 0. At the true mean
+    m and variance v, N·(seen + (m − S/N)² − v) is the noise that `_noise_gain` describes. So v is
+    near `seen` unless that noise is large or m is outside its own interval.
     """
-    least, most = fieller(total, count, noisy.combined_width(2, ALPHA_OF_MEAN))
+    least, most = np.clip(fieller(total, count, noisy.combined_width(2, ALPHA_OF_MEAN)), -1, 1)
     width = noisy.combined_width(3, ALPHA - ALPHA_OF_MEAN) / count
     drift = np.maximum((least - total / count) ** 2, (most - total / count) ** 2)
     nearest, furthest = np.clip(0, least, most), np.maximum(-least, most)
@@ -104,9 +128,11 @@ def _interval(total: Array, count: Array, seen: Array, noisy: Noisy) -> tuple[Ar
 
 
 class Variance(Measure):
+    """The variance of a cell's rows, dividing by their number: ½ + Q/2N − (S/N)²."""
+
     name = "variance"
-    error_suffix: ClassVar[str] = "/n"
-    error_legend: ClassVar[str] = "n: rows in a cell, or their weight"
+    takes = ("thresholds",)
+    error_suffix, error_legend = PER_ROW
 
     def totals(self, query: Query) -> Totals:
         return Totals(sums=("total", "squares"))
@@ -131,8 +157,8 @@ class Variance(Measure):
         informative = count > noisy.combined_width(2, ALPHA_OF_MEAN)
         count = np.maximum(count, 1)
         seen = 0.5 + second / (2 * count) - (total / count) ** 2
-        value, (low, high) = np.clip(seen, 0, 1), _interval(total, count, seen, noisy)
-        error = noisy.std_error * _spread(np.clip(total / count, -1, 1), value) / count
+        value, (low, high) = np.clip(seen, 0, 1), _variances(total, count, seen, noisy)
+        error = noisy.std_error * _noise_gain(np.clip(total / count, -1, 1), value) / count
         columns = {
             "value": value,
             "std_error": np.where(informative, np.minimum(error, 1), 1),
@@ -144,14 +170,20 @@ class Variance(Measure):
         size = self._radius(query) ** 2
         return {name: np.minimum(column * size, most) for name, column in columns.items()}
 
+    def noisy_count(self, query: Query, noisy: Noisy, figures: Figures) -> Array:
+        _, count, _ = np.split(noisy.values - noisy.offset, 3)
+        return np.asarray(np.rint(count / self.rounding(query).reach))
+
     def error_gain(self, query: Query, norm: int) -> float:
-        return float(_spread(np.array(1), np.array(0)) * self._radius(query))  # all at one bound
+        return float(_noise_gain(np.array(1), np.array(0)) * self._radius(query))  # at one bound
 
     def _radius(self, query: Query) -> float:
         return self.rounding(query).reach * self.rounding(query).size
 
 
 class StdDev(Variance):
+    """The square root of a variance and of the ends of its interval."""
+
     name = "std_dev"
     error_suffix = "/(n·s)"
     error_legend = "n·s: rows in a cell, times their standard deviation"
