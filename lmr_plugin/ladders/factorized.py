@@ -10,6 +10,7 @@ from ..noise.expansions import Expansion
 from ..noise.family import Array, NoiseFamily
 from .dense import DenseLadder
 from .factors.base import Factors
+from .factors.marginals import Marginals
 from .factors.matrices import Matrices
 from .factors.subtotals import Subtotals
 from .factors.windows import SquareRoot, Tree
@@ -32,6 +33,8 @@ class FactorizedLadder(DenseLadder):
             self._factors: Factors
             if form == "matrices":
                 self._factors = Matrices.load(shape, store.get)
+            elif form == "marginals":
+                self._factors = Marginals.load(shape, store.get)
             else:
                 self._factors = _FORMS[form](**shape)
 
