@@ -12,9 +12,10 @@ from .measurements.additive import (
     then_lossless_gaussian,
     then_lossless_laplace,
 )
+from .measurements.deprecated import make_lossless_refinement, then_lossless_refinement
 from .measurements.factorization import make_lossless_factorization, then_lossless_factorization
 from .measurements.poisson import make_lossless_poisson, then_lossless_poisson
-from .measurements.refinement import make_lossless_refinement, then_lossless_refinement
+from .measurements.refinement import make_lossless_reading, then_lossless_reading
 from .measurements.sparse_histogram import (
     make_lossless_sparse_histogram,
     then_lossless_sparse_histogram,
@@ -35,6 +36,7 @@ __all__ = [
     "make_lossless_laplace",
     "make_lossless_noise",
     "make_lossless_poisson",
+    "make_lossless_reading",
     "make_lossless_refinement",
     "make_lossless_sparse_histogram",
     "make_lossless_threshold",
@@ -46,6 +48,7 @@ __all__ = [
     "then_lossless_laplace",
     "then_lossless_noise",
     "then_lossless_poisson",
+    "then_lossless_reading",
     "then_lossless_refinement",
     "then_lossless_sparse_histogram",
     "then_lossless_threshold",

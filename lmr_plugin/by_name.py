@@ -13,7 +13,6 @@ from .ladders.dense import DenseLadder
 from .ladders.store import FileStore, check_path
 from .measurements.additive import make_for_family
 from .measurements.chaining import twin
-from .measurements.workarounds.searching import searchable
 from .noise.family import NoiseFamily
 from .plugins import find_family
 
@@ -45,7 +44,6 @@ def load(path: str | os.PathLike[str]) -> Any:
     return ladder
 
 
-@searchable
 def make_lossless_noise(
     input_domain: dp.Domain,
     input_metric: dp.Metric,

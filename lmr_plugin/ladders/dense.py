@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+import threading
+from typing import Any, NoReturn, Self
 
 import numpy as np
 
-from ..errors import RefusedError
+from ..errors import ArgumentError, RefusedError
 from ..noise.discrete_anchor import DiscreteAnchor
 from ..noise.expansions import Expansion
 from ..noise.family import Array, NoiseFamily
@@ -15,6 +16,34 @@ from .store import Header, Record
 from .walks import on_anchor
 from .walks.gaussian import GaussianWalk
 from .walks.plain import Walk
+
+
+class Reading:
+    """What `make_lossless_reading` returns. Its only use is `ladder.refine(reading)`, once.
+
+    Until then it holds the exact statistic in memory, so it cannot be copied or pickled, and has
+    no public members.
+    """
+
+    # With no `__dict__`, OpenDP cannot attach the call that made it, which has the raw data.
+    __slots__ = ("_ladder_id", "_lock", "_paid_from", "_scale", "_values")
+
+    def __init__(self, ladder_id: str, scale: float, paid_from: float, values: Expansion) -> None:
+        self._ladder_id, self._scale, self._paid_from = ladder_id, scale, paid_from
+        self._values: Expansion | None = values
+        self._lock = threading.Lock()
+
+    def __repr__(self) -> str:
+        return f"<Reading: for a ceiling of {self._scale!r}>"
+
+    def __getstate__(self) -> NoReturn:
+        raise RefusedError(
+            "a reading cannot be pickled or copied, as it was paid for once. "
+            "Pass it to ladder.refine(reading) in the process that took it"
+        )
+
+    def __reduce_ex__(self, protocol: object) -> NoReturn:
+        self.__getstate__()
 
 
 class DenseLadder(Ladder[NoiseFamily]):
@@ -64,8 +93,40 @@ class DenseLadder(Ladder[NoiseFamily]):
                 self._walk(header).seal(scale)
         return self
 
-    def _refine(self, scale: float, reading: Expansion, *, paid_from: float) -> Self:
-        """Raise the ceiling to `scale` with a new `reading` of what the anchor is a release of.
+    def refine(self, reading: Reading) -> Self:
+        """Raise the ceiling to the scale that `reading` was taken for. Earlier releases stand.
+
+        If the ceiling has risen part of the way since, it goes the rest of the way. If it is
+        there already, nothing changes. A call that fails does not use the reading up.
+
+        Args:
+            reading: What a `make_lossless_reading` measurement for this ladder returned.
+
+        Returns:
+            This ladder, still sealed.
+
+        Raises:
+            ArgumentError: `reading` is not a reading.
+            RefusedError: The reading has been used, or is for another ladder. Or the ladder has
+                been sealed since, at a larger scale than was priced or so as to erase a release.
+            StoreError: The ladder's file cannot be used.
+        """
+        if not isinstance(reading, Reading):
+            raise ArgumentError(
+                "refine takes a reading, not a measurement, data or a scale. Run a "
+                "make_lossless_reading measurement on the data, and pass what it returns"
+            )
+        if reading._ladder_id != self._id:
+            raise RefusedError("this reading was taken for another ladder. Pass it to that one")
+        with reading._lock:
+            if reading._values is None:
+                raise RefusedError("this reading has been used. Take a new one to refine again")
+            self._refine(reading._scale, reading._values, paid_from=reading._paid_from)
+            reading._values = None
+        return self
+
+    def _refine(self, scale: float, values: Expansion, *, paid_from: float) -> Self:
+        """Raise the ceiling to `scale` with new exact `values` of what the anchor is a release of.
 
         It costs at most ρ at `scale` less ρ at `paid_from`, whatever was read before.
         """
@@ -75,9 +136,9 @@ class DenseLadder(Ladder[NoiseFamily]):
                 if ceiling > paid_from:
                     raise RefusedError(
                         f"this ladder was sealed at {ceiling!r} after the refinement was priced "
-                        f"from {paid_from!r}. Make the refinement again"
+                        f"from {paid_from!r}. Make the refinement again, with a new reading"
                     )
-                walk.refine(scale, reading)
+                walk.refine(scale, values)
         return self
 
     def _refinable(self, header: Header) -> GaussianWalk:
@@ -91,8 +152,9 @@ class DenseLadder(Ladder[NoiseFamily]):
             raise RefusedError("an open ladder has no ceiling to raise. It releases at any scale")
         if "erased" in header:
             raise RefusedError(
-                "sealing erased a release of this ladder. New tiers could not be drawn to fit it, "
-                "and would tell its holders more. Make a new ladder, and count both"
+                "sealing erased a release that this ladder had made or adopted. New tiers could "
+                "not be drawn to fit it, and would tell its holders more. Make a new ladder, and "
+                "count both"
             )
         if header["ceiling"] > header.get("discrete", header["ceiling"]):
             raise RefusedError(

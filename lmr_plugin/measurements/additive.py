@@ -7,15 +7,14 @@ import math
 import opendp.prelude as dp
 
 from ..errors import ArgumentError, PluginError
-from ..noise.family import NoiseFamily, check_scale
+from ..noise.family import SMALLEST_SCALE, NoiseFamily
 from ..noise.gaussian import Gaussian
 from ..noise.integer_laplace import IntegerLaplace
 from ..noise.laplace import Laplace
 from ..noise.upward import float_up
 from . import anchors, spaces
 from .anchors import make_dense
-from .chaining import twin
-from .workarounds.searching import searchable
+from .chaining import make_measurement, twin
 
 _IN_OPENDP = (Gaussian, Laplace, IntegerLaplace)
 
@@ -41,22 +40,24 @@ def make_for_family(
     if not anchors.is_ours(sampler):
         raise ArgumentError(f"OpenDP has no sampler for {family.name} noise. Leave out `sampler`")
     family = family.on_integers() if space.integer else family
-    scale = check_scale(family, scale)
+    scale = spaces.any_scale(scale)
+
+    def claimed(distance: float, scale: float) -> float:
+        loss = float(family.privacy_map(distance, scale))
+        if not loss >= 0:
+            raise PluginError(f"the privacy map of {family.name} noise is negative or NaN")
+        return loss + 4 * math.ulp(loss) if distance else 0.0  # its floats may round down
 
     def privacy_map(d_in: float) -> float:
         distance = float_up(spaces.exact_distance(d_in))
-        claimed = float(family.privacy_map(distance, scale))
-        if not claimed >= 0:
-            raise PluginError(f"the privacy map of {family.name} noise is negative or NaN")
-        return claimed + 4 * math.ulp(claimed) if distance else 0.0  # its floats may round down
+        if scale < SMALLEST_SCALE:  # a plugin's formula may divide by 0 or overflow there
+            return anchors.loss_without_noise(family, claimed(distance, 0.5))
+        return claimed(distance, scale)
 
     function = anchors.sealing(space, family, scale, fast=True)
-    return dp.m.make_user_measurement(
-        domain, metric, spaces.measure_of(family), function, privacy_map
-    )
+    return make_measurement(domain, metric, family, scale, function, privacy_map)
 
 
-@searchable
 def make_lossless_gaussian(
     input_domain: dp.Domain, input_metric: dp.Metric, scale: float, *, sampler: str = "exact"
 ) -> dp.Measurement:
@@ -75,7 +76,6 @@ def make_lossless_gaussian(
 then_lossless_gaussian = twin(make_lossless_gaussian)
 
 
-@searchable
 def make_lossless_laplace(
     input_domain: dp.Domain, input_metric: dp.Metric, scale: float, *, sampler: str = "exact"
 ) -> dp.Measurement:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
@@ -16,11 +17,14 @@ from ..noise import expansions, grid
 from ..noise.exact import brownian
 from ..noise.exact.lattice import LATTICE_BITS, LatticeLaplace
 from ..noise.expansions import Expansion
-from ..noise.family import Array, NoiseFamily, check_choice, check_scale
+from ..noise.family import Array, NoiseFamily, check_choice
 from ..noise.gaussian import Gaussian
 from ..noise.laplace import Laplace
 from ..noise.upward import float_up
-from .spaces import Numbers, exact_distance, measure_of, numbers
+from .chaining import make_measurement
+from .spaces import Numbers, any_scale, exact_distance, numbers
+
+LARGEST_CONVERTIBLE_RHO = 6e4
 
 
 def is_ours(sampler: object) -> bool:
@@ -66,8 +70,22 @@ def draw(noise: dp.Measurement, values: Array) -> Array:
 
 def loss(family: NoiseFamily, sensitivity: Fraction, scale: float) -> float:
     """The price of Gaussian or Laplace noise at `scale`: to the last bit, OpenDP's own."""
+    if not scale:
+        return loss_without_noise(family, loss(family, sensitivity, 0.5))
     ratio = sensitivity / Fraction(scale)
     return float_up(ratio**2 / 2 if family.guarantee == "rho" else ratio)
+
+
+def loss_without_noise(family: NoiseFamily, at_half: float) -> float:
+    """The price at scale 0, given that at scale 0.5. Such a measurement is never run.
+
+    It is infinite, with one exception for the sake of OpenDP 0.16's search, which tries 0 and then
+    0.5. OpenDP can state an infinite ρ as (ε, δ), but overflows on a large finite one, and its
+    search gets past errors only if they start at 0. So if 0.5 would overflow, 0 must do so too.
+    """
+    if family.guarantee == "rho" and at_half > LARGEST_CONVERTIBLE_RHO:
+        return max(at_half, 1e150)
+    return math.inf if at_half else 0.0
 
 
 def sealing(
@@ -105,11 +123,12 @@ def make_dense(
     """A sealed ladder of Gaussian or Laplace noise, at the price of OpenDP's own."""
     space = numbers(domain, metric, norms=(family.norm,))
     family = family.on_integers() if space.integer else family
-    scale = check_scale(family, scale)
-    return dp.m.make_user_measurement(
+    scale = any_scale(scale)
+    return make_measurement(
         domain,
         metric,
-        measure_of(family),
+        family,
+        scale,
         sealing(space, family, scale, fast=is_ours(sampler)),
         lambda d_in: loss(family, exact_distance(d_in), scale),
     )

@@ -18,17 +18,15 @@ from ..ladders.walks.sealing import as_anchor
 from ..ladders.workloads import Factorization
 from ..noise import expansions, grid
 from ..noise.expansions import Expansion
-from ..noise.family import Array, NoiseFamily, check_scale
+from ..noise.family import Array, NoiseFamily
 from ..noise.upward import root_up
 from . import anchors, spaces
-from .chaining import twin
-from .workarounds.searching import searchable
+from .chaining import make_measurement, twin
 
 LATTICE_BITS = 50  # R·x is held in units of about scale·2⁻⁵⁰, which leaves int64 room for noise
 INPUT_BOUND = 2.0**200
 
 
-@searchable
 def make_lossless_factorization(
     input_domain: dp.Domain,
     input_metric: dp.Metric,
@@ -69,7 +67,7 @@ def make_for_series(
 ) -> dp.Measurement:
     """The same for several series end to end: R is then block diagonal, with the same norms."""
     space = series_space(domain, metric, factors, series, family)
-    scale, ours = check_scale(family, scale), anchors.is_ours(sampler)
+    scale, ours = spaces.any_scale(scale), anchors.is_ours(sampler)
     product = Product(space, factors, series, family.norm, scale)
 
     def function(data: Any) -> FactorizedLadder:
@@ -85,9 +83,7 @@ def make_for_series(
     def privacy_map(d_in: float) -> float:
         return anchors.loss(family, product.sensitivity(d_in), scale)
 
-    return dp.m.make_user_measurement(
-        domain, metric, spaces.measure_of(family), function, privacy_map
-    )
+    return make_measurement(domain, metric, family, scale, function, privacy_map)
 
 
 def series_space(

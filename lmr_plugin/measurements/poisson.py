@@ -7,15 +7,13 @@ import math
 import opendp.prelude as dp
 
 from ..errors import ArgumentError
-from ..noise.family import check_number, check_scale
+from ..noise.family import check_number
 from ..noise.poisson import Poisson
 from ..noise.poisson_accounting import poisson_epsilon
 from . import anchors, spaces
-from .chaining import twin
-from .workarounds.searching import searchable
+from .chaining import make_measurement, twin
 
 
-@searchable
 def make_lossless_poisson(
     input_domain: dp.Domain, input_metric: dp.Metric, scale: float, *, delta: float
 ) -> dp.Measurement:
@@ -34,19 +32,21 @@ def make_lossless_poisson(
             "Poisson noise is added to integers only. Chain a count or an integer sum before it, "
             "or use Gaussian or Laplace noise"
         )
-    scale = check_scale(family, scale)
+    scale = spaces.any_scale(scale)
     delta = check_number("delta", delta, 0, 1, "()")
 
     def privacy_map(d_in: float) -> tuple[float, float]:
         distance = math.floor(spaces.exact_distance(d_in))
         return poisson_epsilon(scale, distance, space.size, delta), delta if distance else 0.0
 
-    return dp.m.make_user_measurement(
+    return make_measurement(
         input_domain,
         input_metric,
-        dp.approximate(dp.max_divergence()),
+        family,
+        scale,
         anchors.sealing(space, family, scale, fast=True),
         privacy_map,
+        with_delta=True,
     )
 
 

@@ -10,17 +10,15 @@ import numpy as np
 import opendp.prelude as dp
 
 from ..errors import ArgumentError
-from ..ladders.dense import DenseLadder
+from ..ladders.dense import DenseLadder, Reading
 from ..ladders.factorized import FactorizedLadder
 from ..noise.expansions import Expansion
-from ..noise.family import NoiseFamily, check_scale
+from ..noise.family import NoiseFamily
 from ..noise.gaussian import Gaussian
 from ..noise.upward import float_up
 from . import anchors, spaces
-from .chaining import twin
+from .chaining import make_measurement, twin
 from .factorization import Product, series_space
-from .workarounds import filters
-from .workarounds.searching import searchable
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,7 @@ class PlainValues:
 def reader(
     ladder: object, domain: dp.Domain, metric: dp.Metric, scale: float
 ) -> PlainValues | Product:
-    """What to give `ladder._refine` at `scale`, and its L2 sensitivity. It needs no data."""
+    """How to read the data for `ladder` at `scale`, and the L2 sensitivity of what is read."""
     if not isinstance(ladder, DenseLadder):
         raise ArgumentError(
             "ladder must be a sealed dense or factorized ladder, from a measurement or from "
@@ -66,43 +64,57 @@ def can_refine(family: NoiseFamily) -> bool:
     return type(family) is Gaussian
 
 
-@searchable
-def make_lossless_refinement(
+def make_lossless_reading(
     input_domain: dp.Domain, input_metric: dp.Metric, scale: float, *, ladder: DenseLadder
 ) -> dp.Measurement:
-    """Read the data again, and raise the ceiling of `ladder` to the smaller `scale`.
+    """Read the data again, so that `ladder.refine` can raise the ceiling to the smaller `scale`.
 
-    Takes the statistic that the ladder was made from, and returns the same ladder, still sealed.
-    Earlier releases stand. The map gives ρ at `scale` less ρ at the present ceiling c. If the
-    ceiling is at `scale` or beyond by the time that it runs, it changes nothing.
+    Running it leaves the ladder as it was, so a query that fails or is refused releases nothing.
+    Chain the transformations that the ladder was made with. The map holds even if the data have
+    changed, but the new tiers then estimate a weighted mean of the two readings.
 
-    Privacy: the new anchor is a weighted mean of the old one and one fresh Gaussian release of
-    precision 1/scale² − 1/c², so it composes with all that came before, whatever was read then.
-    A ceiling that has risen since needs less precision. One that has fallen is refused.
+    Privacy: a reading can only be passed to `refine`, once. The new anchor is then a weighted mean
+    of the old one and one fresh Gaussian release of precision 1/scale² − 1/c², where c is the
+    ceiling now. So it composes with all that came before, whatever was read then. A ceiling that
+    has risen in the meantime needs less precision, and one that has fallen is refused.
+
+    Args:
+        input_domain: A number or a vector, of the size that the ladder was made from.
+        input_metric: Absolute distance for a number, and L2 distance for a vector. A factorized
+            ladder takes L1 distance too.
+        scale: The new ceiling. It costs nothing if the ladder already allows it.
+        ladder: A sealed dense or factorized ladder with Gaussian noise.
+
+    Returns:
+        A measurement that returns a `Reading`. Its map gives ρ at `scale` less ρ at c.
+
+    Raises:
+        ArgumentError: The input does not fit the ladder, the ladder is of another kind, or `scale`
+            is negative or not a finite number.
+        RefusedError: The ladder is open, its noise is not Gaussian, or sealing has erased one of
+            its releases.
     """
-    scale = check_scale(Gaussian(), scale)
-    reading = reader(ladder, input_domain, input_metric, scale)
-    ceiling = ladder.ceiling or 0.0
-    precision = max(Fraction(scale) ** -2 - Fraction(ceiling) ** -2, Fraction(0))
-    filters.watch()
+    scale = spaces.any_scale(scale)
+    source = reader(ladder, input_domain, input_metric, scale)
+    ceiling, ladder_id = ladder.ceiling or 0.0, ladder._id
 
-    def function(data: Any) -> DenseLadder:
+    def function(data: Any) -> Reading:
         # Neighbours under L2 distance have the same length, so this tells nothing about anyone.
-        if isinstance(reading, PlainValues) and reading.space.norm and len(data) != reading.size:
+        if isinstance(source, PlainValues) and source.space.norm and len(data) != source.size:
             raise ArgumentError(
-                f"this ladder holds {reading.size} values, and the input has another length. "
+                f"this ladder holds {source.size} values, and the input has another length. "
                 "Chain what the ladder was made with"
             )
-        filters.hold(ladder._transaction)
-        return ladder._refine(scale, reading.read(data), paid_from=ceiling)
+        return Reading(ladder_id, scale, ceiling, source.read(data))
 
-    return dp.m.make_user_measurement(
-        input_domain,
-        input_metric,
-        dp.zero_concentrated_divergence(),
-        function,
-        lambda d_in: float_up(reading.sensitivity(d_in) ** 2 * precision / 2),
-    )
+    def privacy_map(d_in: float) -> float:
+        sensitivity = source.sensitivity(d_in)
+        if not scale:
+            return anchors.loss(Gaussian(), sensitivity, scale)
+        precision = max(Fraction(scale) ** -2 - Fraction(ceiling) ** -2, Fraction(0))
+        return float_up(sensitivity**2 * precision / 2)
+
+    return make_measurement(input_domain, input_metric, Gaussian(), scale, function, privacy_map)
 
 
-then_lossless_refinement = twin(make_lossless_refinement)
+then_lossless_reading = twin(make_lossless_reading)

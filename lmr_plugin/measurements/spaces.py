@@ -13,7 +13,7 @@ import opendp.prelude as dp
 
 from ..errors import ArgumentError
 from ..noise import grid
-from ..noise.family import Array, NoiseFamily, TailFamily, check_choice
+from ..noise.family import Array, NoiseFamily, TailFamily, check_choice, check_number
 from ..noise.gaussian import Gaussian
 from ..noise.laplace import Laplace
 from ..noise.upward import root_up
@@ -125,5 +125,6 @@ def gaussian_or_laplace(noise: object) -> TailFamily:
     return Gaussian() if noise == "gaussian" else Laplace()
 
 
-def measure_of(family: NoiseFamily) -> dp.Measure:
-    return dp.zero_concentrated_divergence() if family.guarantee == "rho" else dp.max_divergence()
+def any_scale(scale: object) -> float:
+    """`scale` as a float, if it can be priced. Whether it can be drawn is checked on running."""
+    return check_number("scale", scale, 0, math.inf, "[)")

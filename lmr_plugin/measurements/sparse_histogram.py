@@ -9,15 +9,13 @@ import opendp.prelude as dp
 
 from ..errors import ArgumentError
 from ..ladders.sparse import SparseLadder
-from ..noise.family import check_scale, check_whole
+from ..noise.family import check_whole
 from . import anchors, spaces
-from .chaining import twin
-from .workarounds.searching import searchable
+from .chaining import make_measurement, twin
 
 LARGEST_UNIVERSE = 2**63 - 1
 
 
-@searchable
 def make_lossless_sparse_histogram(
     input_domain: dp.Domain,
     input_metric: dp.Metric,
@@ -42,7 +40,7 @@ def make_lossless_sparse_histogram(
         )
     family = spaces.gaussian_or_laplace(noise)
     family = family.on_integers() if space.integer else family
-    scale = check_scale(family, scale)
+    scale = spaces.any_scale(scale)
     universe = check_whole("universe", universe, 1, LARGEST_UNIVERSE)
 
     def function(data: dict[int, Any]) -> SparseLadder:
@@ -50,10 +48,11 @@ def make_lossless_sparse_histogram(
         counts = space.read([data[key] for key in keys], family)
         return SparseLadder._on(family, np.array(keys, np.int64), counts, universe, scale)
 
-    return dp.m.make_user_measurement(
+    return make_measurement(
         input_domain,
         input_metric,
-        spaces.measure_of(family),
+        family,
+        scale,
         function,
         lambda d_in: anchors.loss(family, spaces.keyed_sensitivity(d_in, family.norm), scale),
     )

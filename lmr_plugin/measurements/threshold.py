@@ -8,15 +8,13 @@ import opendp.prelude as dp
 
 from ..errors import ArgumentError, RefusedError
 from ..ladders.threshold import SMALLEST_DELTA, ThresholdLadder
-from ..noise.family import check_number, check_scale, check_whole
+from ..noise.family import check_number, check_whole
 from . import anchors, spaces
-from .chaining import twin
-from .workarounds.searching import searchable
+from .chaining import make_measurement, twin
 
 Distance = tuple[int, float, float]
 
 
-@searchable
 def make_lossless_threshold(
     input_domain: dp.Domain,
     input_metric: dp.Metric,
@@ -39,7 +37,7 @@ def make_lossless_threshold(
     _, space = spaces.counts_by_key(input_domain, input_metric)
     family = spaces.gaussian_or_laplace(noise)
     family = family.on_integers() if space.integer else family
-    scale = check_scale(family, scale)
+    scale = spaces.any_scale(scale)
     delta = check_number("delta", delta, SMALLEST_DELTA, 1, "[)")
     most_keys, most_per_key = _bounds(d_in)
 
@@ -60,8 +58,9 @@ def make_lossless_threshold(
             )
         return anchors.loss(family, sensitivity, scale), delta
 
-    measure = dp.approximate(spaces.measure_of(family))
-    return dp.m.make_user_measurement(input_domain, input_metric, measure, function, privacy_map)
+    return make_measurement(
+        input_domain, input_metric, family, scale, function, privacy_map, with_delta=True
+    )
 
 
 def _bounds(d_in: Any) -> tuple[int, float]:

@@ -8,6 +8,8 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
+from .family import SMALLEST_SCALE
+
 LARGEST_RATE = 1e9  # more noise is charged as this much, which is sound: it is a step beyond it
 LARGEST_SHIFT = 1 << 20
 SMALLEST_DELTA = 1e-250
@@ -24,7 +26,7 @@ def scalar_epsilon(rate: float, shift: int, delta: float) -> float:
     if shift == 0:
         return 0.0
     rate = min(rate, LARGEST_RATE)
-    if shift > LARGEST_SHIFT or delta < SMALLEST_DELTA:
+    if rate < SMALLEST_SCALE or shift > LARGEST_SHIFT or delta < SMALLEST_DELTA:
         return math.inf
     depth = 30 - math.log(delta)  # Bernstein: under exp(−depth) lies outside, on each side
     reach = math.sqrt(2 * rate * depth) + depth + shift

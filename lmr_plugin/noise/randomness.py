@@ -48,7 +48,12 @@ def in_blocks(size: int, draw: Callable[[np.random.Generator, slice], None]) -> 
         list(map(work, generators, shares))
         return
     with ThreadPoolExecutor(min(os.cpu_count() or 1, THREADS)) as pool:
-        list(pool.map(work, generators, shares))
+        try:
+            results = pool.map(work, generators, shares)
+        except RuntimeError:  # no thread can be had, as when the main one has ended
+            pool.shutdown(cancel_futures=True)  # then each block is drawn afresh, in this thread
+            results = map(work, generators, shares)
+        list(results)
 
 
 def binomial(rng: np.random.Generator, trials: int, chance: float) -> int:

@@ -81,9 +81,35 @@ def test_an_adopted_number_is_saved_and_refined(value, tmp_path):
     public = ladder.release(share=0.01)
     ladder.save(tmp_path / "ladder")
     later = lmr.load(tmp_path / "ladder")
-    lmr.make_lossless_refinement(*spaces.number(int), 1e-3, ladder=later)(1003)
+    later.refine(lmr.make_lossless_reading(*spaces.number(int), 1e-3, ladder=later)(1003))
     assert (ladder.release(4), ladder.release(40)) == (value, public)
     assert ladder.release() == pytest.approx(1003, abs=0.01)
+
+
+@pytest.mark.parametrize("saved", ["never", "before sealing", "after sealing"])
+@pytest.mark.parametrize("value", [1000, 1000.1])
+def test_a_ladder_that_has_erased_its_adopted_release_is_not_refined(value, saved, tmp_path):
+    def reloaded(ladder, when):
+        if when != saved:
+            return ladder
+        ladder.save(tmp_path / "ladder")
+        return lmr.load(tmp_path / "ladder")
+
+    ladder = reloaded(lmr.from_release(value, 1.0), "before sealing")
+    early = lmr.make_lossless_reading(*spaces.number(int), 0.5, ladder=ladder)(1000)
+    ladder = reloaded(ladder.seal(10.0), "after sealing")
+    with pytest.raises(lmr.LosslessError, match="erased a release"):
+        lmr.make_lossless_reading(*spaces.number(int), 1.0, ladder=ladder)
+    with pytest.raises(lmr.LosslessError, match="erased a release"):
+        ladder.refine(early)
+
+
+@pytest.mark.parametrize("sealed", [0.8, 1.0])
+def test_sealing_that_keeps_the_adopted_release_leaves_the_ladder_refinable(sealed):
+    ladder = lmr.from_release(1000.1, 1.0)
+    for _ in range(2):
+        ladder.refine(lmr.make_lossless_reading(*spaces.number(int), 0.5, ladder=ladder)(1000))
+        assert ladder.seal(sealed).release(1.0) == 1000.1
 
 
 @pytest.mark.parametrize(

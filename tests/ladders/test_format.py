@@ -63,7 +63,7 @@ def test_an_old_file_takes_the_new_format_only_when_it_is_written(tmp_path):
 def test_a_saved_gaussian_ladder_can_be_refined(name, tmp_path):
     ladder = lmr.load(copied(name, tmp_path))
     before = {scale: release(ladder, scale) for scale in (*ladder.scales, ladder.ceiling)}
-    lmr.make_lossless_refinement(*spaces.vector(int), 1e-3, ladder=ladder)(VALUES)
+    ladder.refine(lmr.make_lossless_reading(*spaces.vector(int), 1e-3, ladder=ladder)(VALUES))
     assert {scale: release(ladder, scale) for scale in before} == before
     assert ladder.release()[0] == pytest.approx(VALUES[0], abs=0.01)
 

@@ -11,7 +11,8 @@ from support.spaces import counts, number, rows, vector
 
 import lmr_plugin as lmr
 
-NOT_SCALES = [0, 0.0, -1, math.nan, math.inf, 1e-31, 1e31, 10**400, True, "1", [1], 1j]
+OUT_OF_RANGE = [0, 0.0, 5e-324, 1e-31, 1e31, 1e300]
+NOT_SCALES = [-1, math.nan, math.inf, 10**400, True, "1", [1], 1j]
 CONSTRUCTORS = {
     "gaussian": (number, {}),
     "laplace": (number, {}),
@@ -20,6 +21,7 @@ CONSTRUCTORS = {
     "factorization": (vector, {"factorization": lmr.running_total(3)}),
     "sparse_histogram": (counts, {"universe": 10}),
     "threshold": (counts, {"delta": 1e-6, "d_in": 1}),
+    "reading": (number, {"ladder": lmr.from_release(1.0, 1e30)}),
 }
 
 
@@ -37,6 +39,20 @@ def test_constructors_refuse_bad_scales_and_raw_rows(name):
         make(name, space=rows())
     with pytest.raises(lmr.LosslessError, match="then_ form"):
         make(name, space=(1.0, 2.0))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", CONSTRUCTORS)
+def test_a_scale_out_of_range_is_priced_but_never_run(name):
+    space = CONSTRUCTORS[name][0]
+    d_in, data = {counts: ((1, 1, 1), {1: 5}), vector: (1, [1.0] * 3)}.get(space, (1, 1))
+    losses = [np.ravel(make(name, s).map(d_in))[0] for s in sorted([*OUT_OF_RANGE, 100.0])]
+    assert losses[0] == math.inf
+    assert min(losses[:4]) > 1e30
+    assert 0 <= max(losses[-2:]) < losses[4] < 1
+    for scale in OUT_OF_RANGE:
+        with pytest.raises(dp.OpenDPException, match=r"scale must be a number in \[1e-30"):
+            make(name, scale)(data)
 
 
 @pytest.mark.parametrize(
@@ -80,7 +96,7 @@ def test_bad_options_are_refused(name, option, values):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_refused_request_draws_nothing(kind):
     ladder = KINDS[kind]()
-    for scale in NOT_SCALES:
+    for scale in NOT_SCALES + OUT_OF_RANGE:
         for method in (ladder.release, ladder.std_error, ladder.half_width):
             with pytest.raises(lmr.LosslessError, match="scale must be"):
                 method(scale)

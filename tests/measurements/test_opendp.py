@@ -11,7 +11,9 @@ from support.kinds import KINDS
 
 import lmr_plugin as lmr
 from lmr_plugin.measurements import anchors
-from lmr_plugin.measurements import spaces as accepted
+from lmr_plugin.measurements.chaining import restoring_interrupts
+from lmr_plugin.noise import randomness
+from lmr_plugin.noise.gaussian import Gaussian
 
 DATA = [1, 2, 3] * 10
 TINY = 1e-6  # a scale at which the true answer shows through
@@ -150,7 +152,7 @@ def test_the_context_api_searches_without_a_detour(monkeypatch):
     monkeypatch.setattr(anchors, "loss", lambda *given: tried.append(given[2]) or loss(*given))
     context(epsilon=1.0, delta=1e-6).query().count().lossless_gaussian().release()
     assert len(tried) < 70
-    assert min(tried) >= 0.5
+    assert min(set(tried) - {0}) >= 0.5
 
 
 @pytest.mark.parametrize(
@@ -174,23 +176,69 @@ def test_a_search_over_a_constructor_needs_no_bounds():
     assert dp.binary_search(lambda scale: make(scale)(5).ceiling >= 3, (1.0, 9.0)) == 3
 
 
+@pytest.mark.parametrize(
+    ("make", "d_out", "scale"),
+    [
+        (lambda s: lmr.make_lossless_laplace(*spaces.number(int), s), 1e-6, 1e14),
+        (lambda s: lmr.make_lossless_gaussian(*spaces.number(int), s), 0.5e80, 1e-32),
+    ],
+)
+def test_a_search_finds_the_scale_that_is_needed_even_out_of_range(make, d_out, scale):
+    assert dp.binary_search_param(make, 10**8, d_out) == pytest.approx(scale, rel=1e-12, abs=0)
+
+
+class Wide(Gaussian):
+    """A plugin's family, whose map divides by the scale."""
+
+
+@pytest.mark.parametrize("rows", [1, 180, 200, 10**4])
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda q: q.count().lossless_gaussian(),
+        lambda q: q.count().lossless_noise(noise=Wide()),
+        lambda q: q.count().lossless_reading(ladder=lmr.from_release(1.0, 1e20)),
+        lambda q: q.count_by().lossless_sparse_histogram(universe=9),
+        lambda q: q.count_by_categories([]).lossless_factorization(
+            factorization=lmr.running_total(1)
+        ),
+    ],
+)
+def test_the_search_under_epsilon_and_delta_gets_past_a_huge_rho(ask, rows):
+    query = ask(context(contributions=rows, epsilon=5.2215, delta=1e-6).query())
+    assert query.resolve().map(rows)[0] == pytest.approx(5.2215, rel=1e-9)
+
+
 def test_a_scale_out_of_range_is_refused_before_anything_is_spent():
     budget = context(epsilon=1e-4)
-    for scale in [(), (0.0,), (1e13,)]:
-        with pytest.raises(lmr.LosslessError, match="scale must be"):
+    for scale, reason in [((), "scale must be"), ((1e14,), "scale must be"), ((0.0,), "budget")]:
+        with pytest.raises(dp.OpenDPException, match=reason):
             budget.query().clamp((0, 10**9)).sum().lossless_laplace(*scale).release()
     assert budget.query().count().lossless_laplace().release().ceiling == pytest.approx(1e4)
 
 
-def test_a_fault_in_d_in_ends_the_search_at_once(monkeypatch):
-    asked, sensitivity = [], accepted.keyed_sensitivity
-    monkeypatch.setattr(
-        accepted, "keyed_sensitivity", lambda *given: asked.append(1) or sensitivity(*given)
-    )
+def test_a_fault_in_d_in_is_what_the_search_reports():
     query = context(rho=0.5, delta=1e-6, contributions=2).query().count_by()
     with pytest.raises(dp.OpenDPException, match="δ does not hold"):
         query.lossless_threshold(delta=1e-6, d_in=1).release()
-    assert len(asked) == 1
+
+
+@pytest.mark.parametrize("interrupt", [KeyboardInterrupt, SystemExit])
+def test_an_interrupt_in_a_function_or_a_map_is_an_error_and_spends_nothing(interrupt, monkeypatch):
+    def interrupted(*_):
+        raise interrupt
+
+    budget, measurement = context(rho=0.5), counted(lmr.then_lossless_gaussian(1.0))
+    with monkeypatch.context() as patch:
+        patch.setattr(randomness, "generator", interrupted)
+        with pytest.raises(dp.OpenDPException, match="interrupted, as by Ctrl-C"):
+            budget(measurement)
+        patch.setattr(anchors, "loss", interrupted)
+        with pytest.raises(KeyboardInterrupt), restoring_interrupts():
+            measurement.map(1)
+    assert budget(measurement).ceiling == 1
+    with pytest.raises(dp.OpenDPException, match="scale must be"), restoring_interrupts():
+        counted(lmr.then_lossless_gaussian(0.0))(DATA)
 
 
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in ("open", "poisson")])

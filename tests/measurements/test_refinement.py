@@ -1,11 +1,14 @@
 """Raising a ceiling costs the increase and no more, and the ladder is as if it began there."""
 
+import copy
 import math
+import pickle
+import subprocess
+import sys
 
 import numpy as np
 import opendp.prelude as dp
 import pytest
-from opendp.core import odometer_queryable_invoke
 from support import spaces
 from support.kinds import KINDS, VALUES, release
 from support.laws import ALARM, fit, independent, step_cdf
@@ -30,7 +33,7 @@ def count(ceiling):
 
 
 def sharper(ladder, scale):
-    return counted(lmr.then_lossless_refinement(scale, ladder=ladder))
+    return counted(lmr.then_lossless_reading(scale, ladder=ladder))
 
 
 @pytest.mark.parametrize("saved", [False, True])
@@ -40,10 +43,10 @@ def test_earlier_releases_stand_and_the_ladder_stays_sealed(kind, saved, tmp_pat
     before = {scale: release(ladder, scale) for scale in (3, 1, 1e4)}
     if saved:
         ladder.save(tmp_path / "ladder")
-    refinement = spaces.vector(int, NORMS[kind]) >> lmr.then_lossless_refinement(
-        1e-3, ladder=ladder
-    )
-    assert refinement(VALUES) is ladder
+    refinement = spaces.vector(int, NORMS[kind]) >> lmr.then_lossless_reading(1e-3, ladder=ladder)
+    reading = refinement(VALUES)
+    assert ladder.ceiling == 1
+    assert ladder.refine(reading) is ladder
 
     ladder = lmr.load(tmp_path / "ladder") if saved else ladder
     assert {scale: release(ladder, scale) for scale in before} == before
@@ -68,9 +71,7 @@ def test_a_factorized_ladder_pays_for_its_own_factors(norm):
             scale, factorization=workload
         )
 
-    refinement = lmr.make_lossless_refinement(
-        *spaces.vector(int, norm), 0.5, ladder=made(2.0)(VALUES)
-    )
+    refinement = lmr.make_lossless_reading(*spaces.vector(int, norm), 0.5, ladder=made(2.0)(VALUES))
     assert refinement.map(2) == pytest.approx(made(0.5).map(2) - made(2.0).map(2), rel=1e-9)
 
 
@@ -80,7 +81,7 @@ def test_the_joint_law_is_that_of_a_ladder_made_at_the_last_ceiling(ceilings):
     ladder = lmr.make_lossless_gaussian(*spaces.vector(), ceilings[0])(data)
     ladder.release(8)
     for ceiling in ceilings[1:]:
-        lmr.make_lossless_refinement(*spaces.vector(), ceiling, ladder=ladder)(data)
+        ladder.refine(lmr.make_lossless_reading(*spaces.vector(), ceiling, ladder=ladder)(data))
     noise = {0: 0} | {scale: ladder.release(scale) - 7 for scale in (2, 1, 4, 6, 8)}
     for fine, coarse in [(0, 1), (1, 2), (2, 4), (4, 6), (6, 8)]:
         step = noise[coarse] - noise[fine]
@@ -92,8 +93,8 @@ def test_the_joint_law_is_that_of_a_ladder_made_at_the_last_ceiling(ceilings):
 def test_a_second_reading_that_differs_gets_the_noise_that_was_paid_for():
     ladder = lmr.make_lossless_gaussian(*spaces.vector(), 2.0)([0.0] * SIZE)
     old = ladder.release()
-    refinement = lmr.make_lossless_refinement(*spaces.vector(), 1.0, ladder=ladder)
-    fresh = (refinement([100.0] * SIZE).release() - old / 4) / (3 / 4) - 100
+    refinement = lmr.make_lossless_reading(*spaces.vector(), 1.0, ladder=ladder)
+    fresh = (ladder.refine(refinement([100.0] * SIZE)).release() - old / 4) / (3 / 4) - 100
     assert fit(fresh, step_cdf("gaussian", 0, math.sqrt(0.5 / refinement.map(1.0)))) > ALARM
     assert independent(fresh, old) > ALARM
 
@@ -102,10 +103,10 @@ def test_running_twice_or_late_shows_nothing_new(tmp_path):
     count(4.0).save(tmp_path / "ladder")
     one, other = (lmr.load(tmp_path / "ladder") for _ in range(2))
     to_two, to_one = sharper(one, 2.0), sharper(other, 1.0)
-    best = to_one(ROWS).release()
+    best = one.refine(to_one(ROWS)).release()
     content = (tmp_path / "ladder").read_bytes()
     for refinement in (to_one, to_two):
-        assert refinement([]).release() == best
+        assert other.refine(refinement([])).release() == best
     assert (tmp_path / "ladder").read_bytes() == content
 
 
@@ -114,8 +115,8 @@ def test_a_ladder_sealed_since_is_refused_as_it_would_cost_more():
     priced, free = sharper(ladder, 1.0), sharper(ladder, 3.0)
     ladder.seal(8.0)
     for refinement in (priced, free):
-        with pytest.raises(dp.OpenDPException, match="Make the refinement again"):
-            refinement(ROWS)
+        with pytest.raises(lmr.LosslessError, match="Make the refinement again"):
+            ladder.refine(refinement(ROWS))
     assert ladder.ceiling == 8
 
 
@@ -142,7 +143,7 @@ def test_only_gaussian_noise_is_said_to_be_refinable():
 def test_a_reading_of_another_length_changes_nothing(data):
     ladder = KINDS["gaussian"]()
     with pytest.raises(dp.OpenDPException, match="another length"):
-        lmr.make_lossless_refinement(*spaces.vector(int), 0.5, ladder=ladder)(data)
+        lmr.make_lossless_reading(*spaces.vector(int), 0.5, ladder=ladder)(data)
     assert ladder.ceiling == 1
 
 
@@ -150,9 +151,9 @@ def test_a_privacy_filter_charges_the_last_ceiling_alone():
     context = dp.Context.compositor(ROWS, dp.unit_of(contributions=1), dp.loss_of(rho=0.5))
     ladder = context.query(rho=1 / 512).count().lossless_gaussian().release()
     for scale in (8.0, 4.0, 2.0):
-        context(sharper(ladder, scale))
+        ladder.refine(context(sharper(ladder, scale)))
     assert context.current_privacy_loss() == 0.125
-    assert context.query(rho=0.375).count().lossless_refinement(ladder=ladder).release() is ladder
+    ladder.refine(context.query(rho=0.375).count().lossless_reading(ladder=ladder).release())
     assert ladder.ceiling == 1
 
 
@@ -163,21 +164,77 @@ def privacy_filter(rho):
     return dp.c.make_privacy_filter(odometer, d_in=1, d_out=rho)(ROWS)
 
 
-@pytest.mark.parametrize("saved", [False, True])
-def test_a_refinement_that_a_filter_refuses_is_undone(saved, tmp_path):
-    ladder, ask, seen = count(2.0), privacy_filter(0.5), []
-    if saved:
-        ladder.save(tmp_path / "ladder")
-    best = ask(sharper(ladder, 1.0) >> (lambda ladder: ladder.release()))
-    with pytest.raises(dp.OpenDPException, match="would exceed"):
-        ask.invoke(sharper(ladder, 0.1) >> (lambda ladder: seen.append(ladder.ceiling)))
-    assert seen == [0.1]  # the filter runs a query before it prices it
-    ladder = lmr.load(tmp_path / "ladder") if saved else ladder
-    assert (ladder.ceiling, ladder.release()) == (1, best)
-
-
-def test_a_filter_that_cannot_be_watched_gets_no_refinement():
+def test_a_query_that_is_refused_or_fails_changes_nothing(tmp_path):
     ladder = count(2.0)
-    with pytest.raises(dp.OpenDPException, match="could not be undone"):
-        odometer_queryable_invoke(privacy_filter(0.5).value, sharper(ladder, 0.1))
+    before = ladder.release()
+    with pytest.raises(dp.OpenDPException, match="would exceed"):
+        privacy_filter(0.5)(sharper(ladder, 0.1) >> (lambda _: ladder.save(tmp_path / "ladder")))
+    ask = dp.c.make_adaptive_composition(
+        *spaces.rows(), dp.zero_concentrated_divergence(), d_in=1, d_mids=[0.5]
+    )(ROWS)
+    with pytest.raises(dp.OpenDPException, match="ZeroDivisionError"):
+        ask(sharper(ladder, 1.0) >> (lambda _: 1 / 0))
+    ladder = lmr.load(tmp_path / "ladder")
+    assert (ladder.ceiling, ladder.scales, ladder.release()) == (2, (2,), before)
+    assert ladder.refine(ask(sharper(ladder, 1.0))).ceiling == 1
+
+
+def test_a_reading_serves_once_and_only_its_own_ladder():
+    ladder, other = count(2.0), count(2.0)
+    reread = sharper(ladder, 1.0)
+    reading = reread(ROWS)
+    with pytest.raises(lmr.LosslessError, match="another ladder"):
+        other.refine(reading)
+    for wrong in (reread, ROWS, 1.0, None):
+        with pytest.raises(lmr.LosslessError, match="takes a reading"):
+            ladder.refine(wrong)
+    assert (ladder.refine(reading).ceiling, other.ceiling) == (1, 2)
+    with pytest.raises(lmr.LosslessError, match="has been used"):
+        ladder.seal(2.0).refine(reading)
     assert ladder.ceiling == 2
+
+
+def test_a_reading_outlasts_a_fault_in_the_file(tmp_path):
+    ladder, path = count(2.0), tmp_path / "ladder"
+    reading = sharper(ladder, 1.0)(ROWS)
+    ladder.save(path)
+    moved = path.rename(tmp_path / "moved")
+    with pytest.raises(lmr.LosslessError, match="no file"):
+        ladder.refine(reading)
+    assert lmr.load(moved).refine(reading).ceiling == 1
+
+
+def test_a_reading_goes_the_rest_of_the_way_if_the_ceiling_has_risen():
+    data = [0.0] * SIZE
+    ladder = lmr.make_lossless_gaussian(*spaces.vector(), 4.0)(data)
+    near, far = (
+        lmr.make_lossless_reading(*spaces.vector(), s, ladder=ladder)(data) for s in (2, 1)
+    )
+    middle, best = ladder.refine(near).release(), ladder.refine(far).release()
+    assert fit(best, step_cdf("gaussian", 0, 1)) > ALARM
+    assert independent(middle - best, best) > ALARM
+
+
+def test_a_reading_cannot_be_copied_or_looked_into():
+    reading = sharper(count(2.0), 1.0)(ROWS)
+    for duplicate in (copy.copy, copy.deepcopy, pickle.dumps):
+        with pytest.raises(lmr.LosslessError, match="pickled or copied"):
+            duplicate(reading)
+    assert not [name for name in dir(reading) if not name.startswith("_")]
+    assert not hasattr(reading, "__opendp_dict__")
+    assert "1000" not in repr(reading)
+
+
+@pytest.mark.slow
+def test_a_reading_patches_nothing_in_opendp():
+    code = """if True:
+        import opendp.core, opendp.prelude as dp
+        before = dict(vars(opendp.core))
+        import lmr_plugin as lmr
+        dp.enable_features("contrib", "honest-but-curious")
+        ladder = lmr.from_release(1.0, 2.0)
+        space = dp.atom_domain(T=int), dp.absolute_distance(T=int)
+        ladder.refine(lmr.make_lossless_reading(*space, 1.0, ladder=ladder)(1))
+        assert vars(opendp.core) == before
+    """
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

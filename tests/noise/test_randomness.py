@@ -4,6 +4,8 @@ import inspect
 import os
 import random
 import ssl
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -82,3 +84,15 @@ def test_binomial_counts_hold_for_huge_trials(trials, chance, law):
     drawn = [randomness.binomial(rng, trials, chance) for _ in range(3000)]
     assert fit(drawn, (law or stats.poisson(trials * chance)).cdf) > ALARM
     assert fit(drawn, stats.poisson(trials * chance * 1.2).cdf) < ALARM
+
+
+@pytest.mark.slow
+def test_a_thread_that_outlives_the_main_one_draws_a_large_release():
+    code = """if True:
+        import threading, numpy as np, lmr_plugin as lmr
+        def late():
+            threading.main_thread().join()
+            print(lmr.open_ladder(np.zeros(200_000)).release(1.0).std().round(1))
+        threading.Thread(target=late).start()
+    """
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "1.0\n"

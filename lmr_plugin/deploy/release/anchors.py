@@ -10,7 +10,8 @@ from ...errors import PluginError, RefusedError
 from ...ladders.base import Ladder
 from ...ladders.dense import DenseLadder
 from ...ladders.keyed import KeyedLadder, raise_ceiling
-from ...measurements.refinement import make_lossless_refinement
+from ...measurements.chaining import restoring_interrupts
+from ...measurements.refinement import make_lossless_reading
 from ..ledger.entries import LadderEntry
 from ..statistics.aggregation import as_numbers, make_aggregate
 from ..statistics.mechanisms.base import ALL_DELTA
@@ -47,7 +48,7 @@ def raise_ladder(
     """Bring a ladder's ceiling to the entry's. One that holds exact counts needs no reader.
 
     Privacy: the old anchor and the new reading compose to the price of the new ceiling, whether
-    or not the data has changed. That is checked against the refinement's own map.
+    or not the data has changed. That is checked against the reading's own map.
     """
     scale = entry.ceiling_scale
     if isinstance(ladder, KeyedLadder):
@@ -57,19 +58,20 @@ def raise_ladder(
         raise PluginError(f"the ladder of mechanism {statistic.mechanism.name} cannot be raised")
     aggregate = make_aggregate(statistic.query, statistic.mechanism.form)
     space = aggregate.output_domain, aggregate.output_metric
-    refinement = aggregate >> make_lossless_refinement(*space, scale, ladder=ladder)
+    reread = aggregate >> make_lossless_reading(*space, scale, ladder=ladder)
     paid, price = (statistic.price(s, 0.0, "rho")[0] for s in (ladder.ceiling or scale, scale))
-    if paid + refinement.map(1) > price * (1 + 1e-12):
+    if paid + reread.map(1) > price * (1 + 1e-12):
         raise RefusedError(
             f"raising {statistic.name} would cost more than its mechanism says, so nothing was "
             "spent. Take it out of the file, or name a new snapshot"
         )
-    _run(refinement, statistic, reader)
+    ladder.refine(_run(reread, statistic, reader))
 
 
 def _run(measurement: dp.Measurement, statistic: Statistic, reader: Answers) -> Any:
     try:
-        return measurement(reader)
+        with restoring_interrupts():
+            return measurement(reader)
     except dp.OpenDPException:
         name = statistic.mechanism.name
         raise PluginError(f"mechanism {name} failed on {statistic.name}") from None

@@ -55,8 +55,10 @@ class Walk:
     def seal(self, scale: float) -> None:
         """Make the release at `scale` the anchor, and erase all that is more accurate."""
         released = self._rungs.scales.tolist()
+        # An adopted release was handed out before this ladder existed, so it may have no rung.
+        best = min([*released, self._header.get("adopted", scale)])
         self._move(scale, self._sealed_at(scale), released)
-        if released and released[0] < scale:
+        if best < scale:
             self._note(erased=True)
 
     def _sealed_at(self, scale: float) -> Move:
