@@ -8,8 +8,13 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from ...noise.family import Array, Guarantee
+from ..budgets.conversions import epsilon_of_mu
+from ..budgets.cost import Profile
 
 FALSE_ALARM = 1e-12  # for each comparison
+TOUCHING_DELTA = 0.18
+"""The δ at which `LinearTest.epsilon` can reach the curve of Gaussian DP, for the μ of 1 that
+`people_to_test` aims at."""
 
 
 def _rate(hits: Array) -> tuple[float, float, float]:
@@ -56,14 +61,24 @@ def for_group(guarantee: Guarantee, loss: float, delta: float, people: int) -> t
     return loss * people ** (2 if guarantee == "rho" else 1), delta * people * 20
 
 
-def allowed_accuracy(guarantee: Guarantee, loss: float, delta: float) -> float:
+def allowed_accuracy(profile: Profile, loss: float, delta: float) -> float:
     """The best that any test can do.
 
-    Under zCDP, the KL divergence of a test's verdicts is at most ρ in each direction.
+    Against Gaussian noise that is Φ(μ/2). Under zCDP alone, the KL divergence of a test's
+    verdicts is at most ρ in each direction.
     """
-    if guarantee == "epsilon":
+    if profile == "gaussian":
+        best = float(special.ndtr(math.sqrt(2 * loss) / 2))
+    elif profile == "epsilon":
         best = float(special.expit(loss))
     else:
         odds = optimize.brentq(lambda x: x * math.tanh(x / 2) - loss, 0, loss + 2)
         best = float(special.expit(odds))
     return min(best + delta, 1.0)
+
+
+def claimed_epsilon(profile: Profile, loss: float, delta: float) -> tuple[float, float]:
+    """One (ε, δ) that the accounting claims, where a test can check it. zCDP alone has none."""
+    if profile == "gaussian":
+        return epsilon_of_mu(2 * loss, TOUCHING_DELTA), TOUCHING_DELTA + delta
+    return loss if profile == "epsilon" else math.inf, delta

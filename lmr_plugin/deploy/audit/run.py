@@ -5,21 +5,24 @@ from __future__ import annotations
 import dataclasses
 import random
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
+import opendp.prelude as dp
 from scipy import stats
 
 from ...errors import RefusedError
 from ...noise.family import Array
 from ..config.load import Config
 from ..config.tiers import Tier
-from ..ledger.entries import Release
+from ..ledger.entries import Release, Snapshot
 from ..ledger.history import History
 from ..planning.plan import make_plan
+from ..planning.shares import with_shares
 from ..release.anchors import draw_ladder
 from ..release.review import Answered
-from ..statistics.aggregation import contribution, positions_of
+from ..statistics.aggregation import as_numbers, contribution, marginals_of, positions_of
 from ..statistics.columns import Private, Range
 from ..statistics.measures import bounded_by_cell, measure_of
 from ..statistics.query import Aggregate, Query
@@ -52,11 +55,17 @@ class Trials:
             unit = dataclasses.replace(unit, max_rows=min(unit.max_rows, MOST_GROUPS))
         trial = Private("trial") if query.private else Range("trial", 1, trials)
         keys = trial, Range("cell", 1, MOST_GROUPS)
-        query = dataclasses.replace(query, by=keys, unit=unit, trials=True)
+        self._agreeing = marginals_of(query) is not None
+        if self._agreeing:  # each trial is a whole set of tables, as centring would tie trials
+            keys = Range("group", 1, 2), keys[1]
+        tables = ((Range("group", 1, 2),), (keys[1],)) if query.tables else ()
+        query = dataclasses.replace(query, by=keys, unit=unit, tables=tables, trials=True)
         _, total, each = contribution(query)
         self.person = np.array([each] * (total // each) + [0] * (MOST_GROUPS - total // each))
         """The rows in each cell of the person who moves the table most."""
-        self.statistic = dataclasses.replace(statistic, query=query, thresholds=())
+        self.statistic = dataclasses.replace(
+            statistic, query=query, thresholds=(), margins=(), named_tables=()
+        )
         self.trials = trials
 
         alone = dataclasses.replace(
@@ -64,6 +73,7 @@ class Trials:
             statistics={statistic.name: self.statistic},
             tiers={name: Tier(name, tier.budget, None) for name, tier in config.tiers.items()},
             lifetime=None,
+            reserve=Fraction(0),
         )
         plan = make_plan(alone, History(None, frozenset()))
         if plan.refusals:
@@ -73,18 +83,35 @@ class Trials:
 
     def run(self, rows: Array) -> list[Array]:
         """For each release, what each trial shows when its cells hold `rows`. NaN is not shown."""
-        query = self.statistic.query
-        count = np.tile(rows, self.trials)
-        trial, cell = np.divmod(np.flatnonzero(count), MOST_GROUPS)
-        keys = trial.astype(str).astype(object) if query.private else trial, cell
-        reader = Answered(_furthest(query, keys, count[count > 0]))
-        ladder = draw_ladder(self.statistic, self._entry, reader)
+        ladder = self._tables(rows) if self._agreeing else self._table(rows)
         order = random.sample(range(len(self.releases)), len(self.releases))
         shown = {n: self.statistic.mechanism.release(ladder, self.releases[n].level) for n in order}
         return [self._by_trial(shown[n]) for n in sorted(shown)]
 
+    def _table(self, rows: Array) -> Any:
+        """A ladder on one table, whose first key numbers the trials."""
+        query, count = self.statistic.query, np.tile(rows, self.trials)
+        trial, cell = np.divmod(np.flatnonzero(count), MOST_GROUPS)
+        keys = trial.astype(str).astype(object) if query.private else trial, cell
+        reader = Answered(_furthest(query, keys, count[count > 0]))
+        return draw_ladder(self.statistic, self._entry, reader)
+
+    def _tables(self, rows: Array) -> Any:
+        """A ladder on copies of the vector of tables that agree, with `rows` in the first group."""
+        query, mechanism = self.statistic.query, self.statistic.mechanism
+        keys = np.zeros(MOST_GROUPS, int), np.arange(MOST_GROUPS)
+        if query.tables:
+            keys, rows = (np.r_[0, keys[0]], np.r_[0, keys[1]]), np.r_[rows.sum(), rows]
+        table = np.r_[0, [1] * MOST_GROUPS] if query.tables else None
+        aggregate = dataclasses.replace(_furthest(query, keys, rows), table=table)
+        vector = np.tile(as_numbers(query, mechanism.form, aggregate), self.trials).astype(float)
+        if self._entry.ceiling is None:
+            return mechanism.open_ladder(query, vector)
+        space = dp.vector_domain(dp.atom_domain(T=float, nan=False)), dp.l2_distance(T=float)
+        return mechanism.measurement(*space, query, self._entry.ceiling_scale, 0.0)(vector)
+
     def _by_trial(self, noisy: Any) -> Array:
-        if self.statistic.has_totals:
+        if self._agreeing or self.statistic.has_totals_workload:
             return np.asarray(noisy, float).reshape(self.trials, -1)
         if not isinstance(noisy, dict):  # each of a measure's parts has every trial
             return np.hstack(list(np.asarray(noisy, float).reshape(-1, self.trials, MOST_GROUPS)))
@@ -93,6 +120,11 @@ class Trials:
             trial, cell = positions_of(self.statistic.query, key)
             table[int(trial), cell] = value
         return table
+
+
+def as_first_applied(config: Config) -> Config:
+    """The file with the shares that a first apply would give it."""
+    return with_shares(config, Snapshot(currency=config.currency))
 
 
 def audit_statistic(config: Config, statistic: Statistic, trials: int) -> Iterator[dict[str, Any]]:
@@ -112,15 +144,16 @@ def audit_statistic(config: Config, statistic: Statistic, trials: int) -> Iterat
         people = attack.people_to_test(guarantee, loss)
         with_person = [np.nan_to_num(shown) for shown in test.run(rows + people * test.person)]
         loss, delta = attack.for_group(guarantee, loss, delta, people)
-        allowed = attack.allowed_accuracy(guarantee, loss, delta)
+        allowed = attack.allowed_accuracy(statistic.profile, loss, delta)
+        epsilon, delta = attack.claimed_epsilon(statistic.profile, loss, delta)
         for first in dict.fromkeys((best, 0)):
             members = slice(first, best + 1)
             guess = attack.LinearTest(np.hstack(without[members]), np.hstack(with_person[members]))
             accuracy, faults = guess.accuracy(), []
             if accuracy[1] > allowed:
                 faults.append("too little noise")
-            elif guarantee == "epsilon" and (seen := guess.epsilon(delta)) > loss:
-                faults.append(f"too little noise: ε is at least {seen / loss:.2f} times its claim")
+            elif (seen := guess.epsilon(delta)) > epsilon:
+                faults.append(f"too little noise: ε is at least {seen:.3g}, not {epsilon:.3g}")
             if first < best and _adds_information(without[members], with_person[members]):
                 faults.append(f"learns more than {release.tier} alone")
             deltas = sum(level.delta for level in {r.level for r in releases[members]})

@@ -1,1 +1,1 @@
-"""Budgets, costs, and the search for the least noise that a budget allows."""
+"""Privacy accounting: budgets, costs, totals, and the search for the least noise allowed."""

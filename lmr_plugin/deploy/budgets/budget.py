@@ -1,19 +1,17 @@
-"""Budgets as people write them, and costs as we add them up."""
+"""Budgets as people write them, and the one place that says what each lets a statistic spend."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Literal
 
-import opendp.prelude as dp
-
+from ...errors import RefusedError
 from ...noise.family import Guarantee
-from ...noise.upward import as_written, float_up
+from .conversions import epsilon_of_mu, epsilon_of_rho, mu_of_epsilon
+from .cost import Cost, Profile
 from .search import least_within
 
 BudgetKind = Literal["rho", "approximate", "pure"]
@@ -22,39 +20,42 @@ FORMS: dict[BudgetKind, str] = {
     "approximate": "{epsilon, delta}",
     "pure": "{epsilon}",
 }
+Rule = Literal["zcdp", "gdp"]
+"""How a budget of (ε, δ) is divided: in zero-concentrated DP, or in Gaussian DP."""
+RULES: dict[int, Rule] = {1: "zcdp", 2: "gdp"}
+"""By the version of the file. Applied snapshots depend on a rule, so none may ever change."""
+DELTA_FOR_MECHANISMS: dict[Rule, Fraction] = {"zcdp": Fraction(1, 2), "gdp": Fraction(1, 10)}
 
 
-@cache
-def _conversion() -> dp.Measurement:
-    space = dp.atom_domain(T=float, nan=False), dp.absolute_distance(T=float)
-    costing_d_in = dp.m.make_user_measurement(
-        *space, dp.zero_concentrated_divergence(), lambda _: None, lambda d_in: d_in
-    )
-    return dp.c.make_zCDP_to_approxDP(costing_d_in)
+@lru_cache(maxsize=1024)
+def _largest_rho(epsilon: Decimal, delta: Decimal, rule: Rule) -> Fraction:
+    """Of Gaussian noise that `rule` finds within ε, at the part of δ that mechanisms leave."""
+    left = float(Fraction(delta) * (1 - DELTA_FOR_MECHANISMS[rule]))
+
+    def cost(inverse: float) -> float:
+        if rule == "gdp":
+            return epsilon_of_mu(2 / inverse, left)
+        return epsilon_of_rho(1 / inverse, left)
+
+    return Fraction(1 / least_within(cost, Fraction(epsilon)))
 
 
 @lru_cache(maxsize=4096)
-def epsilon_of(rho: float, delta: float) -> float:
-    """OpenDP's conversion from zCDP."""
-    try:
-        return float(_conversion().map(rho).epsilon(delta))
-    except dp.OpenDPException:  # it overflows at a large ρ: Bun and Steinke (2016), Proposition 1.3
-        return (rho + 2 * math.sqrt(rho * -math.log(delta))) * (1 + 1e-12)
-
-
-@lru_cache(maxsize=256)
-def _rho_of(epsilon: Decimal, delta: Decimal) -> Fraction:
-    inverse = least_within(lambda x: epsilon_of(1 / x, float(delta)), Fraction(epsilon))
-    return Fraction(1 / inverse)
+def _largest_pure(mu_squared: Fraction) -> Fraction:
+    """The largest ε, to ten digits, whose μ² is within `mu_squared`."""
+    return Fraction(1 / least_within(lambda x: mu_of_epsilon(1 / x) ** 2, mu_squared))
 
 
 @dataclass(frozen=True)
 class Budget:
-    """ρ or ε, as `kind` says. `delta` is 0 for pure DP."""
+    """ρ or ε, as `kind` says. `delta` is 0 for pure DP. Only a budget of (ε, δ) may have the
+    `rule` "gdp". The ledger stores the rule with each budget, so history is never repriced.
+    """
 
     kind: BudgetKind
     amount: Decimal
     delta: Decimal
+    rule: Rule = "zcdp"
 
     @property
     def currency(self) -> Guarantee:
@@ -63,10 +64,28 @@ class Budget:
 
     @property
     def loss(self) -> Fraction:
-        """The budget in its currency. Half of δ goes to turning an ε into ρ."""
+        """The budget in its currency, by which budgets are ordered. In Gaussian DP it is μ²/2."""
         if self.kind == "approximate":
-            return _rho_of(self.amount, self.delta / 2)
+            return _largest_rho(self.amount, self.delta, self.rule)
         return Fraction(self.amount)
+
+    def allowance(self, share: Fraction, profile: Profile) -> Fraction:
+        """The most that a statistic with `share` may cost, in the budget's currency.
+
+        In Gaussian DP the share is of μ², and ρ is μ²/2 only for Gaussian noise.
+        """
+        if self.rule == "zcdp" or profile == "gaussian":
+            return self.loss * share
+        if profile == "epsilon":
+            return _largest_pure(2 * self.loss * share) ** 2 / 2
+        raise RefusedError(
+            "its mechanism states its cost in ρ alone, but version 2 prices {epsilon, delta} in "
+            "Gaussian DP. Use another mechanism, tiers of {rho}, or `version: 1`"
+        )
+
+    def delta_for(self, share: Fraction) -> float:
+        """A statistic's part of the δ that is for mechanisms."""
+        return float(Fraction(self.delta) * DELTA_FOR_MECHANISMS[self.rule] * share)
 
     def reaches(self, other: Budget) -> bool:
         """A large δ can make a smaller ε buy more. That does not clear its tier for more."""
@@ -87,10 +106,6 @@ class Budget:
         mine, theirs = (Cost(cap.currency, cap.loss).in_rho().loss for cap in (self, other))
         return mine < theirs
 
-    def delta_for(self, share: Decimal) -> float:
-        """A statistic's part of the half of δ that is shared out."""
-        return float(self.delta / 2 * share)
-
     def as_json(self) -> dict[str, float]:
         amount = {"rho" if self.kind == "rho" else "epsilon": float(self.amount)}
         return amount | ({"delta": float(self.delta)} if self.delta else {})
@@ -99,48 +114,3 @@ class Budget:
         if self.kind == "approximate":
             return f"ε = {float(self.amount):g}, δ = {float(self.delta):g}"
         return f"{'ρ' if self.kind == 'rho' else 'ε'} = {float(self.amount):g}"
-
-
-@dataclass(frozen=True)
-class Cost:
-    """An exact privacy loss in ρ or in pure ε, and the δ that mechanisms spent beside it."""
-
-    currency: Guarantee
-    loss: Fraction = Fraction(0)
-    delta: Fraction = Fraction(0)
-
-    @classmethod
-    def of(cls, currency: Guarantee, loss: float, delta: float) -> Cost:
-        return cls(currency, Fraction(loss), as_written(delta))
-
-    @classmethod
-    def total(cls, currency: Guarantee, costs: Iterable[Cost]) -> Cost:
-        """Costs composed. If any is in ρ, so is the total."""
-        costs = list(costs)
-        if any(cost.currency == "rho" for cost in costs):
-            currency = "rho"
-        if currency == "rho":
-            costs = [cost.in_rho() for cost in costs]
-        loss, delta = sum(c.loss for c in costs), sum(c.delta for c in costs)
-        return cls(currency, Fraction(loss), Fraction(delta))
-
-    def in_rho(self) -> Cost:
-        """(ε, δ)-DP is δ-approximate ε²/2-zCDP: Bun and Steinke (2016), Lemma 8.2."""
-        return self if self.currency == "rho" else Cost("rho", self.loss**2 / 2, self.delta)
-
-    def shown_at(self, delta: Decimal, *, exactly: bool = False) -> Fraction:
-        """`delta`, or more if mechanisms spent over half of it or, with `exactly`, all."""
-        total = Fraction(delta)
-        return self.delta + total / 2 if self.delta >= (total if exactly else total / 2) else total
-
-    def as_json(self, delta: Decimal, *, exactly: bool = False) -> dict[str, float]:
-        """The cost, also as (ε, δ)."""
-        if self.currency == "epsilon":
-            return {"epsilon": float_up(self.loss), "delta": float(self.delta)}
-        total = self.shown_at(delta, exactly=exactly)
-        return {
-            "rho": float_up(self.loss),
-            "mechanism_delta": float(self.delta),
-            "epsilon": epsilon_of(float_up(self.loss), float(total - self.delta)),
-            "delta": min(float(total), 1.0),
-        }

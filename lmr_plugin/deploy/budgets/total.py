@@ -8,14 +8,15 @@ from decimal import Decimal
 from fractions import Fraction
 
 from ...noise.upward import float_up
-from .budget import Budget, Cost, epsilon_of
+from .budget import Budget
+from .cost import Cost
 
 
 @dataclass(frozen=True)
 class Total:
     """The ε of each pure part in rising order, and the sum of the parts in ρ, if there are any.
 
-    A pure part may be added to the final ε as it is, or composed with the others as ρ = ε²/2.
+    A pure part may be added to the final ε as it is, or composed with the others, in ρ or in μ².
     Both are sound, and the second is tighter for a small ε.
     """
 
@@ -35,11 +36,10 @@ class Total:
         return Cost.total("rho", [self.rest or Cost("rho"), *pure])
 
     def _epsilon(self, delta: Fraction) -> Fraction:
-        """The least ε at `delta`. As ε is concave in ρ, it converts all parts below some size."""
+        """The least ε at `delta`, trying each size below which to compose the pure parts."""
         sizes = {epsilon: place + 1 for place, epsilon in enumerate(self.pure)}
         return min(
-            Fraction(epsilon_of(float_up(self._in_rho(parts).loss), float(delta)))
-            + sum(self.pure[parts:])
+            Fraction(self._in_rho(parts).epsilon(delta)) + sum(self.pure[parts:])
             for parts in (0, *sizes.values())
         )
 

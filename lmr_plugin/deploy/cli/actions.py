@@ -131,8 +131,9 @@ def verify(config: Config, as_json: bool) -> None:
 
 
 def audit(config: Config, trials: int) -> None:
-    from ..audit.run import audit_statistic
+    from ..audit.run import as_first_applied, audit_statistic
 
+    config = as_first_applied(config)
     statistics = track(list(config.statistics.values()), "Auditing")
     results = [result for s in statistics for result in audit_statistic(config, s, trials)]
     views.audit(results)

@@ -19,6 +19,7 @@ _MARKS = {
     "refused": ("!", "bold red"),
 }
 _TIERS_ACROSS = 5
+_SHARE = "(share)"  # no tier can have this name
 
 
 def plan(summary: Summary) -> None:
@@ -37,6 +38,8 @@ def plan(summary: Summary) -> None:
     overall(summary, summary["statistics"])
     for note in summary["notes"]:
         say(f"Note: {note}")
+    for warning in summary["warnings"]:
+        say(f"Warning: {warning}", "yellow")
     discrepancies(summary["repairs"])
     actions = Counter(entry["action"] for entry in summary["tables"])
     counts = ", ".join(f"{actions[action]} {action}" for action in _MARKS if actions[action])
@@ -50,12 +53,16 @@ def _tables(summary: Summary) -> None:
         if entry["action"] not in ("refused", "withdrawn"):
             measure = MEASURES[summary["statistics"][entry["statistic"]]["measure"]]
             text = wording.error(entry, measure.error_suffix)
-        cells.setdefault(entry["statistic"], {})[entry["tier"]] = Styled(f"{mark} {text}", style)
+        statistic = summary["statistics"].get(entry["statistic"])
+        share = f"{statistic['share']:.4g}" if statistic else ""
+        cells.setdefault(entry["statistic"], {})[_SHARE] = Styled(share)
+        row = entry["statistic"] if entry["table"] == entry["statistic"] else f"  {entry['table']}"
+        cells.setdefault(row, {})[entry["tier"]] = Styled(f"{mark} {text}", style)
     tiers = [tier for tier in summary["tiers"] if any(tier in row for row in cells.values())]
     for start in range(0, len(tiers), _TIERS_ACROSS):
-        some = tiers[start : start + _TIERS_ACROSS]
+        some = [*tiers[start : start + _TIERS_ACROSS], _SHARE]
         rows = ([name, *(row.get(tier, "") for tier in some)] for name, row in cells.items())
-        table(["Statistic", *some], rows)
+        table(["Statistic", *some[:-1], "Share"], rows)
     if tiers:
         say("+ new  ~ changed  = unchanged  ± standard error  ≥ threshold", "dim")
         used = (MEASURES[entry["measure"]] for entry in summary["statistics"].values())
@@ -174,7 +181,7 @@ def in_full(summary: Summary, names: Iterable[str]) -> None:
             when, budget = wording.moment(entry["time"]), wording.budget(entry["budget"])
             row = when, entry["snapshot"], entry["tier"], budget
             given.setdefault(row, []).append(entry["statistic"])
-    rows = ([*row, ", ".join(statistics)] for row, statistics in given.items())
+    rows = ([*row, ", ".join(dict.fromkeys(statistics))] for row, statistics in given.items())
     table(["When (UTC)", "Snapshot", "Tier", "Budget", "Statistics"], rows)
     for name in names:
         _snapshot(summary, name)

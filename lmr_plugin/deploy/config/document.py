@@ -95,7 +95,7 @@ class Document:
         started = isinstance(next(events), yaml.DocumentStartEvent)
         root = self._node(next(events), events, ()) if started else None
         if not isinstance(root, dict):
-            raise self._stop(1, "expected settings such as `version: 1`. See `lmr-deploy init`")
+            raise self._stop(1, "expected settings such as `version: 2`. See `lmr-deploy init`")
         next(events)
         if not isinstance(after := next(events), yaml.StreamEndEvent):
             raise self._stop(after.start_mark.line + 1, "a second document starts. Remove `---`")

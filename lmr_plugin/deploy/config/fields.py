@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime as dt
 import difflib
 import re
 from collections.abc import Iterable
 from decimal import Decimal, InvalidOperation
+from fractions import Fraction
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
@@ -144,6 +146,15 @@ def _date(text: object) -> dt.date:
         raise ValueError("must be a date, written like 2026-10-31") from None
 
 
+def _share(text: object) -> Fraction:
+    with contextlib.suppress(ValueError):
+        parts = re.fullmatch(r"([0-9]{1,9}) ?/ ?([1-9][0-9]{0,8})", str(text))
+        share = Fraction(*map(int, parts.groups())) if parts else Fraction(_NUMBER[0].func(text))
+        if LEAST_SHARE <= share <= 1:
+            return share
+    raise ValueError("must be a number from 1e-6 to 1, or a fraction such as 1/12")
+
+
 def _version(text: object) -> int:
     if text not in ("1", "2"):
         raise ValueError("must be 1 or 2. A file of a later version needs a later lmr-plugin")
@@ -157,7 +168,17 @@ _ANY_SCALAR = WithJsonSchema(SCALAR_SCHEMA)
 Rho = Annotated[Decimal, *_number("1e-12", "1e6")]
 Epsilon = Annotated[Decimal, *_number("1e-6", "1000")]
 Delta = Annotated[Decimal, *_number("1e-30", "1", below=True)]
-Share = Annotated[Decimal, *_number("1e-6", "1")]
+LEAST_SHARE = Fraction(1, 10**6)
+_FRACTION_SCHEMA = {"type": "string", "pattern": "^[0-9]+ ?/ ?[0-9]+$"}
+_SHARE_SCHEMA = {"anyOf": [{"type": "number", "minimum": 1e-6, "maximum": 1}, _FRACTION_SCHEMA]}
+Share = Annotated[Fraction, PlainValidator(_share), WithJsonSchema(_SHARE_SCHEMA)]
+Reserve = Annotated[
+    Fraction,
+    PlainValidator(lambda text: Fraction(0) if text in ("0", "0.0") else _share(text)),
+    WithJsonSchema({"anyOf": [{"const": 0}, *_SHARE_SCHEMA["anyOf"]]}),
+]
+Margin = Annotated[Decimal, *_number("1e-12", "1e18")]
+Rows = Annotated[int, *_number("1", "1e15", whole=True)]
 Portion = Annotated[Decimal, *_number("0", "1")]
 _NUMBER = _number("-1e18", "1e18")
 Number = Annotated[Decimal, *_NUMBER]

@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
+import functools
 import os
 import unicodedata
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from decimal import Decimal
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from ...errors import ConfigError, RefusedError
 from ...noise.family import Guarantee
 from .. import catalog
-from ..budgets.budget import Budget
+from ..budgets.budget import RULES, Budget
 from ..sources.base import Source
 from ..statistics.codes import fold
-from ..statistics.columns import Bounds, Key
+from ..statistics.columns import Bounds, Key, Private
+from ..statistics.meaning import meaning_of, share_text
 from ..statistics.query import Unit
 from ..statistics.statistic import Statistic
 from . import fields
 from .columns import read_columns
-from .document import Document
+from .document import Document, Place
 from .fields import checked, checked_as, suggestion
 from .schema import DEFAULT_DELTA, FileModel
 from .statistics import StatisticReader, UnitModel
@@ -34,7 +38,8 @@ class Config:
 
     `names_ceiling` is false if the ceiling is only the top tier by default. No `lifetime` keeps
     the ledger's, unless `lifts_lifetime`. `file_state` and `file_output` are the folders that the
-    file names, which flags may override.
+    file names, which flags may override. `withheld` are the source's columns, folded, of which no
+    manifest may list a value. `version` is that in which the file was read.
     """
 
     folder: Path
@@ -53,6 +58,29 @@ class Config:
     ledger: str | None
     names_ceiling: bool
     lifts_lifetime: bool
+    reserve: Fraction
+    withheld: frozenset[str]
+    warnings: tuple[str, ...]
+    version: int
+    file_version: int
+    reread: Callable[[int], Config] = field(repr=False, compare=False)
+
+    def in_version(self, version: int) -> Config:
+        """The file as it reads in the version that an applied snapshot keeps."""
+        try:
+            return self if version == self.version else self.reread(version)
+        except ConfigError as error:
+            raise RefusedError(
+                f"snapshot {self.snapshot} was applied as version {version} and stays so, but this "
+                f"file needs version {self.version}. Name a new snapshot, or mend this:\n{error}"
+            ) from None
+
+    @property
+    def table_names(self) -> list[str]:
+        return [table.name for statistic in self.statistics.values() for table in statistic.tables]
+
+    def meaning_of(self, statistic: Statistic) -> dict[str, Any]:
+        return meaning_of(statistic, {"engine": self.source.name} | self.source.identity())
 
     @property
     def currency(self) -> Guarantee:
@@ -75,13 +103,20 @@ def same_file(name: str) -> str:
 
 def load_config(path: Path, state: Path | None = None, output: Path | None = None) -> Config:
     """`state` and `output` override the file. Raises `ConfigError`."""
-    document, folder = Document(path), path.parent
-    root, top = document.root, _top_level(document)
+    return _read(Document(path), state, output)
+
+
+def _read(
+    document: Document, state: Path | None, output: Path | None, version: int | None = None
+) -> Config:
+    root, top, folder = document.root, _top_level(document), document.path.parent
+    file_version = top.get("version") or 1
+    version = version or file_version
     delta = top.get("delta") or DEFAULT_DELTA
     source = _source(document, top["source"]) if top.get("source") is not None else None
     unit = checked(document, ("unit",), UnitModel, root["unit"]) if "unit" in root else None
-    tiers = read_tiers(document, _named(document, "tiers"), delta)
-    ceiling = read_ceiling(document, tiers, delta)
+    tiers = read_tiers(document, _named(document, "tiers"), delta, RULES[version])
+    ceiling = read_ceiling(document, tiers, delta, RULES[version])
     lifetime = read_lifetime(document, tiers)
     columns = _columns(document, folder)
     reader = StatisticReader(
@@ -94,19 +129,23 @@ def load_config(path: Path, state: Path | None = None, output: Path | None = Non
         source=source,
         where=read_where(document, ("where",), top.get("where") or {}, columns),
         max_lost=top.get("max_lost"),
-        version=top.get("version") or 1,
+        version=version,
     )
     read = (reader.read(name, given) for name, given in _named(document, "statistics").items())
     statistics = {statistic.name: statistic for statistic in read if statistic}
-    if (shares := sum(statistic.share for statistic in statistics.values())) > 1:
-        document.fault(("statistics",), f"the shares add up to {shares}. Lower them to at most 1")
+    if (shares := sum((statistic.share for statistic in statistics.values()), Fraction(0))) > 1:
+        message = f"the shares add up to {share_text(shares)}. Lower them to at most 1"
+        document.fault(("statistics",), message)
+    _check_table_names(document, statistics.values())
     file_state = folder / os.path.expanduser(top.get("state") or ".lmr")
     file_output = folder / os.path.expanduser(top.get("output") or "releases")
     state, output = state or file_state, output or file_output
     _check_folders(document, state, output, [tier.name for tier in tiers])
     document.stop_if_faulty()
     assert source is not None
-    return Config(
+    declared = [column for pair in columns.values() if pair for column in pair if column]
+    private = [column.stored for column in declared if isinstance(column, Private)]
+    config = Config(
         folder,
         str(top["name"]),
         top["snapshot"],
@@ -123,7 +162,38 @@ def load_config(path: Path, state: Path | None = None, output: Path | None = Non
         ledger=top.get("ledger"),
         names_ceiling="ceiling" in root,
         lifts_lifetime=root.get("lifetime") == "none",
+        reserve=top.get("reserve") or Fraction(0),
+        withheld=frozenset(map(fold, (*private, *(reader.unit.ids if reader.unit else ())))),
+        warnings=(),
+        version=version,
+        file_version=file_version,
+        reread=functools.cache(functools.partial(_read, document, state, output)),
     )
+    _check_margins(document, config)
+    document.stop_if_faulty()
+    return config
+
+
+def _check_table_names(document: Document, statistics: Iterable[Statistic]) -> None:
+    seen: dict[str, Place] = {}
+    for statistic in statistics:
+        for table in statistic.tables:
+            inner = ("tables", table.name) if statistic.named_tables else ()
+            place: Place = ("statistics", statistic.name, *inner)
+            first = seen.setdefault(same_file(table.name), place)
+            if first != place and "tables" in (*first[2:], *place[2:]):
+                line = document.line(first)
+                document.fault(
+                    place, f"the table on line {line} has this file name too. Rename one"
+                )
+
+
+def _check_margins(document: Document, config: Config) -> None:
+    for name, statistic in config.statistics.items():
+        readers = [tier.name for tier in config.tiers_of(statistic)]
+        for tier in (tier for tier, _ in statistic.margins if tier not in readers):
+            message = f"this tier does not get the statistic. Choose from: {', '.join(readers)}"
+            document.fault(("statistics", name, "margin", tier), message)
 
 
 def _top_level(document: Document) -> dict[str, Any]:
@@ -141,9 +211,9 @@ def _top_level(document: Document) -> dict[str, Any]:
             values[key] = checked_as(document, (key,), kind, given)
             if key in ("tiers", "statistics") and values[key] is None:
                 document.root[key] = {}
-    for key, field in known.items():
-        if field.is_required() and key not in document.root:
-            document.fault((key,), f"this is required. {field.description}")
+    for key, setting in known.items():
+        if setting.is_required() and key not in document.root:
+            document.fault((key,), f"this is required. {setting.description}")
     return values
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -15,6 +15,7 @@ from ..statistics.columns import Bounds, Column, Key
 from ..statistics.conditions import Condition
 from ..statistics.measures import MEASURES
 from ..statistics.query import Query, Unit
+from ..statistics.tables import PublishedTable, deepest, with_tables
 from . import fields as f
 from .document import Document, Place
 from .fields import Strict, suggestion
@@ -22,6 +23,7 @@ from .where import Where, read_where
 
 RESERVED = ("value", "estimate", "std_error", "low", "high")
 MOST_QUANTILES = 99
+MOST_TABLES = 500
 
 
 class RowBoundsModel(Strict):
@@ -58,6 +60,12 @@ class QueryModel(Strict):
     """The column to measure. A count with one counts the rows that have a value."""
     by: list[f.Text] = Field([], max_length=20)
     """The columns whose keys make the cells."""
+    tables: dict[f.Name, Annotated[list[f.Text], Field(max_length=20)]] | None = Field(
+        None, min_length=1, max_length=MOST_TABLES
+    )
+    """In place of `by`: a name and columns for each of several tables that agree."""
+    totals: bool = False
+    """Whether each table also has every subtotal and the grand total."""
     where: Where | None = None
     """Conditions that a row must meet, beside those at the top of the file."""
     weight: f.Text | None = None
@@ -68,6 +76,16 @@ class QueryModel(Strict):
     """The quantiles to show, such as [0.25, 0.5, 0.75]."""
     unit: RowBoundsModel | None = None
     """Other bounds on a person's rows, for this statistic alone."""
+
+    @model_validator(mode="after")
+    def _one_table_or_several(self) -> Self:
+        if self.tables and self.by:
+            raise ValueError("give `by` for one table or `tables` for several, but not both")
+        if self.tables and self.clamp == "person":
+            raise ValueError(
+                "a person's total is clamped in one table. Use `by`, or remove `clamp`"
+            )
+        return self
 
     @field_validator("at")
     @classmethod
@@ -92,15 +110,25 @@ class QueryReader:
     where: tuple[Condition, ...]
     version: int
 
-    def read(self, place: Place, model: QueryModel) -> Query | None:
-        """None if it has a fault, which is noted."""
-        keys = "keys: `values`, `range`, `bins`, `dates` or `private`"
-        by = tuple(self._column((*place, "by", n), by, 0, keys) for n, by in enumerate(model.by))
+    def read(
+        self, place: Place, model: QueryModel
+    ) -> tuple[Query, tuple[PublishedTable, ...]] | None:
+        """The query and any named tables, or None if they have a fault, which is noted."""
+        by = self._keys((*place, "by"), model.by)
+        named = {
+            name: self._keys((*place, "tables", name), columns)
+            for name, columns in (model.tables or {}).items()
+        }
         where = read_where(self.document, (*place, "where"), model.where or {}, self.columns)
         valued = "of" in MEASURES[model.measure].needs
         of = self._declared((*place, "of"), model.of) if model.of and valued else None
         weight = self._weight(place, model)
-        if None in by or (valued and of is None) or (model.weight and weight is None):
+        if (
+            by is None
+            or None in named.values()
+            or (valued and of is None)
+            or (model.weight and weight is None)
+        ):
             return None
         query = Query(
             model.measure,
@@ -112,6 +140,7 @@ class QueryReader:
             weight,
             model.clamp,
             tuple(model.at or ()),
+            totals=model.totals and bool(by or any(named.values())),
         )
         try:
             if of:
@@ -119,8 +148,29 @@ class QueryReader:
         except ConfigError as error:
             self.document.fault((*place, "of"), str(error))
             return None
-        self._check_header((*place, "by"), query)
-        return query
+        tables: tuple[PublishedTable, ...] = ()
+        try:
+            if named:
+                query, tables = with_tables(query, {n: keys or () for n, keys in named.items()})
+        except ConfigError as error:
+            self.document.fault((*place, "tables"), str(error))
+            return None
+        for table in tables or (PublishedTable("", query.by),):
+            at = (*place, "tables", table.name) if tables else (*place, "by")
+            self._check_header(at, query, table)
+        return query, tables
+
+    def _keys(self, place: Place, names: list[str]) -> tuple[Key, ...] | None:
+        """A table's keys. Columns of one nest are one key, the deepest, where the first stood."""
+        lacking = "keys: `values`, `range`, `bins`, `dates` or `private`"
+        keys = [self._column((*place, n), name, 0, lacking) for n, name in enumerate(names)]
+        if len(set(names)) < len(names):
+            self.document.fault(place, "a column is listed twice. Keep one")
+        try:
+            return None if None in keys else deepest(keys)
+        except ConfigError as error:
+            self.document.fault(place, str(error))
+            return None
 
     def _declared(self, place: Place, name: str) -> tuple[Key | None, Bounds | None] | None:
         if name not in self.columns:
@@ -160,11 +210,8 @@ class QueryReader:
         own = model.unit.model_dump() if model.unit else {}
         return self.unit and dataclasses.replace(self.unit, **own)
 
-    def _check_header(self, place: Place, query: Query) -> None:
-        names = [key.name for key in query.by]
-        if len(set(names)) < len(names):
-            self.document.fault(place, "a column is listed twice. Keep one")
-        for name in names:
+    def _check_header(self, place: Place, query: Query, table: PublishedTable) -> None:
+        for name in table.columns:
             if name.lower() in (*RESERVED, *MEASURES[query.measure].further_keys(query)):
                 self.document.fault(
                     place,

@@ -55,6 +55,8 @@ class FileModel(Strict):
     """The most that a later tier may get. The default is the top tier."""
     lifetime: BudgetModel | Literal["none"] | None = None
     """A cap on all tiers together over all snapshots. Left out, the ledger's cap stays."""
+    reserve: f.Reserve | None = None
+    """The part of the budget that is kept for later statistics. The default is 0."""
     delta: f.Delta = DEFAULT_DELTA
     """The δ of a rho tier that has none of its own."""
     columns: dict[f.Text, ColumnModel] = {}

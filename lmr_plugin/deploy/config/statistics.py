@@ -6,6 +6,7 @@ import contextlib
 import dataclasses
 from dataclasses import dataclass
 from decimal import Decimal
+from fractions import Fraction
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import ConfigDict, Field, PlainValidator
@@ -13,12 +14,14 @@ from pydantic import ConfigDict, Field, PlainValidator
 from ...errors import LosslessError, RefusedError
 from ...plugins import Registered
 from ..sources.base import Source
-from ..statistics.aggregation import vector_size
+from ..statistics.aggregation import marginals_of, vector_size
 from ..statistics.codes import fold
-from ..statistics.columns import Bounds, Key
+from ..statistics.columns import Bounds, Key, Private
 from ..statistics.conditions import Condition
 from ..statistics.measures import MEASURES, include_amounts, measure_of
+from ..statistics.mechanisms.additive import FamilyMechanism, usual_noise
 from ..statistics.mechanisms.base import Mechanism
+from ..statistics.mechanisms.factorization import check_totals
 from ..statistics.query import Query, Unit
 from ..statistics.statistic import Statistic
 from . import fields as f
@@ -64,6 +67,28 @@ def check_vector(mechanism: Mechanism, query: Query) -> None:
         )
 
 
+def _check_agreeing(statistic: Statistic) -> None:
+    """What `tables` and `totals` need. Raises a `LosslessError` that names the remedy."""
+    query, mechanism = statistic.query, statistic.mechanism
+    if query.private:
+        raise RefusedError("totals need declared keys. Declare them, or remove `totals`")
+    if not isinstance(mechanism, FamilyMechanism) or usual_noise(mechanism) != "gaussian":
+        raise RefusedError(
+            "tables and totals that agree need `mechanism: gaussian`, with no `workload`, and so "
+            "tiers of {rho} or {epsilon, delta}. For Laplace noise, give each table a statistic of "
+            "its own, with `by`, no `mechanism`, and `workload: totals` in place of `totals`"
+        )
+    if statistic.nonnegative:
+        raise RefusedError(
+            "flooring counts at 0 would end their agreement. Remove `nonnegative`. To hide small "
+            "cells, use `thresholds`"
+        )
+    mechanism.check(query)
+    if query.totals:
+        check_totals(query)
+    marginals_of(query)
+
+
 def why_not_pure(statistic: Statistic, mechanisms: dict[str, Registered]) -> str:
     """Why pure DP is out of the mechanism's reach, and what would reach it."""
     own, ways = statistic.mechanism, []
@@ -89,7 +114,18 @@ def why_not_pure(statistic: Statistic, mechanisms: dict[str, Registered]) -> str
 
 # A mechanism may have an option by any other name that a statistic has, and then keeps it.
 _NEVER_A_MECHANISMS = ("measure", "of", "by", "mechanism", "share", "min_tier")
-_BY_MEASURE = ("of", "at", "weight", "clamp", "thresholds", "nonnegative")
+_BY_MEASURE = (
+    "of",
+    "at",
+    "weight",
+    "clamp",
+    "thresholds",
+    "nonnegative",
+    "tables",
+    "totals",
+    "margin",
+    "at_rows",
+)
 
 
 def _ids(given: object) -> str | tuple[str, ...]:
@@ -113,14 +149,18 @@ class UnitModel(RowBoundsModel):
 
 
 class StatisticModel(QueryModel):
-    """A table to publish. Further keys are the options of its mechanism."""
+    """A table to publish, or several that agree. Further keys are the options of its mechanism."""
 
     model_config = ConfigDict(extra="allow")
 
-    mechanism: f.Text
-    """How noise is added. `lmr-deploy plugins` lists them."""
-    share: f.Share
-    """The part of every tier's budget that it gets."""
+    mechanism: f.Text | None = None
+    """How noise is added. The default suits the keys and the budgets."""
+    share: f.Share | None = None
+    """Its part of every tier's budget. The default is an equal part of what is left."""
+    margin: dict[str, f.Margin] = {}
+    """In place of `share`: by tier, how far each 95% interval may reach from its value."""
+    at_rows: f.Rows | None = None
+    """With `margin` on a mean or a proportion: the size of cell in which it must hold."""
     min_tier: f.Text | None = None
     """Only tiers with at least this tier's budget get it."""
     tiers: list[f.Text] | None = Field(None, min_length=1)
@@ -158,24 +198,33 @@ class StatisticReader:
         self._check_tiers(place, model)
         if not self._suits_measure(place, model):
             return None
-        query = QueryReader(self.document, self.columns, self.unit, self.where, self.version).read(
-            place, model
-        )
-        if query is None or mechanism is None:
+        reader = QueryReader(self.document, self.columns, self.unit, self.where, self.version)
+        if (read := reader.read(place, model)) is None or mechanism is None:
             return None
+        query, tables = read
         if self.source and (fault := unhonoured(self.source, query)):
             self.document.fault(place, fault)
         statistic = Statistic(
             name,
             query,
             mechanism,
-            model.share,
+            model.share or Fraction(0),
             model.min_tier,
             tuple(model.tiers) if model.tiers else None,
             self.max_lost if model.max_lost is None else model.max_lost,
             tuple(model.thresholds.items()),
             model.nonnegative,
+            tuple(model.margin.items()),
+            model.at_rows,
+            tables,
         )
+        self._check_margin(place, model, statistic)
+        try:
+            if model.tables or model.totals:
+                _check_agreeing(statistic)
+        except LosslessError as error:
+            self.document.fault((*place, "tables" if model.tables else "totals"), str(error))
+            return None
         try:
             mechanism.check(query)
             check_vector(mechanism, query)
@@ -201,6 +250,23 @@ class StatisticReader:
             self.document.fault((*place, option), message)
         return not faults
 
+    def _check_margin(self, place: Place, model: StatisticModel, statistic: Statistic) -> None:
+        by_size = "at_rows" in MEASURES[model.measure].takes
+        if model.margin and model.share:
+            fault = "give `margin` or `share`, not both"
+        elif by_size and bool(model.margin) != bool(model.at_rows):
+            fault = (
+                f"the margin of a {model.measure} depends on the size of its cell. Give `margin` "
+                "and `at_rows` together, such as `at_rows: 1000`"
+            )
+        elif model.margin and model.nonnegative and statistic.has_totals_workload:
+            fault = (
+                "flooring a table with totals moves its cells. Remove `nonnegative`, or `margin`"
+            )
+        else:
+            return
+        self.document.fault((*place, "margin" if model.margin else "at_rows"), fault)
+
     def _check_tiers(self, place: Place, model: StatisticModel) -> None:
         if model.min_tier is not None:
             self._check_tier((*place, "min_tier"), model.min_tier)
@@ -209,18 +275,33 @@ class StatisticReader:
             self.document.fault((*place, "tiers"), message)
         for n, tier in enumerate(model.tiers or ()):
             self._check_tier((*place, "tiers", n), tier)
-        for tier in model.thresholds:
-            self._check_tier((*place, "thresholds", tier), tier)
+        for option in "thresholds", "margin":
+            for tier in getattr(model, option):
+                self._check_tier((*place, option, tier), tier)
 
     def _check_tier(self, place: Place, tier: str) -> None:
         if tier not in self.tiers:
             self.document.fault(place, f"there is no tier `{tier}`. {suggestion(tier, self.tiers)}")
 
+    def _default_mechanism(self, given: dict[str, Any]) -> dict[str, str]:
+        by = given["by"] if isinstance(given.get("by"), list) else []
+        columns = (self.columns.get(name) for name in by if isinstance(name, str))
+        noise = "laplace" if self.pure else "gaussian"
+        if "workload" in given:
+            return {"mechanism": "factorization", "noise": noise}
+        if any(column and isinstance(column[0], Private) for column in columns):
+            return {"mechanism": "threshold"}
+        return {"mechanism": noise}
+
     def _mechanism(
         self, place: Place, given: dict[str, Any]
     ) -> tuple[Mechanism | None, dict[str, Any]]:
         """The mechanism with its options, and the settings that are left for the statistic."""
-        name, common = given.get("mechanism"), list(StatisticModel.model_fields)
+        if given.get("mechanism") is None:
+            given = self._default_mechanism(given) | {
+                k: given[k] for k in given if k != "mechanism"
+            }
+        name, common = given["mechanism"], list(StatisticModel.model_fields)
         if not isinstance(name, str) or name not in self.mechanisms:
             if isinstance(name, str):
                 message = f"there is no mechanism `{name}`. {suggestion(name, self.mechanisms)}"

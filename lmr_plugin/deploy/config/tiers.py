@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
-from ..budgets.budget import FORMS, Budget
+from ..budgets.budget import FORMS, Budget, Rule
 from . import fields as f
 from .document import Document
 from .fields import Strict, checked
@@ -30,12 +30,12 @@ class BudgetModel(Strict):
             raise ValueError("give either `rho` or `epsilon`")
         return self
 
-    def budget(self, default_delta: Decimal) -> Budget:
+    def budget(self, default_delta: Decimal, rule: Rule) -> Budget:
         if self.epsilon is None:
             return Budget("rho", self.rho or Decimal(0), self.delta or default_delta)
-        return Budget(
-            "approximate" if self.delta else "pure", self.epsilon, self.delta or Decimal(0)
-        )
+        if self.delta:
+            return Budget("approximate", self.epsilon, self.delta, rule)
+        return Budget("pure", self.epsilon, Decimal(0))
 
 
 class TierModel(BudgetModel):
@@ -52,16 +52,18 @@ class Tier:
     group: str | None
 
 
-def _budget(document: Document, key: str, delta: Decimal) -> Budget | None:
+def _budget(document: Document, key: str, delta: Decimal, rule: Rule) -> Budget | None:
     model = checked(document, (key,), BudgetModel, document.root[key])
-    return model.budget(delta) if model else None
+    return model.budget(delta, rule) if model else None
 
 
-def read_tiers(document: Document, section: dict[str, Any], delta: Decimal) -> list[Tier]:
+def read_tiers(
+    document: Document, section: dict[str, Any], delta: Decimal, rule: Rule
+) -> list[Tier]:
     tiers: list[Tier] = []
     for name, given in section.items():
         if model := checked(document, ("tiers", name), TierModel, given):
-            tiers.append(Tier(name, model.budget(delta), model.group))
+            tiers.append(Tier(name, model.budget(delta, rule), model.group))
             _check_kind(document, ("tiers", name), tiers[-1].budget, tiers[0])
     return sorted(tiers, key=lambda tier: (tier.budget.loss, tier.budget.delta, tier.name))
 
@@ -73,7 +75,9 @@ def _check_kind(document: Document, place: tuple[str, ...], budget: Budget, like
     return budget.kind == like.budget.kind
 
 
-def read_ceiling(document: Document, tiers: list[Tier], delta: Decimal) -> Budget | None:
+def read_ceiling(
+    document: Document, tiers: list[Tier], delta: Decimal, rule: Rule
+) -> Budget | None:
     given = document.root.get("ceiling")
     if "ceiling" not in document.root:
         return tiers[-1].budget if tiers else None
@@ -81,7 +85,7 @@ def read_ceiling(document: Document, tiers: list[Tier], delta: Decimal) -> Budge
         if given != "open":
             document.fault(("ceiling",), "must be a budget, such as {rho: 2}, or `open`")
         return None
-    ceiling = _budget(document, "ceiling", delta)
+    ceiling = _budget(document, "ceiling", delta, rule)
     if ceiling and tiers and _check_kind(document, ("ceiling",), ceiling, tiers[0]):
         for tier in tiers:
             if tier.budget.loss > ceiling.loss:
@@ -99,7 +103,7 @@ def read_lifetime(document: Document, tiers: list[Tier]) -> Budget | None:
         if given != "none":
             document.fault(("lifetime",), "must be a budget, such as {rho: 5}, or `none`")
         return None
-    lifetime = _budget(document, "lifetime", Decimal(0))
+    lifetime = _budget(document, "lifetime", Decimal(0), "zcdp")
     if lifetime and lifetime.kind == "pure" and tiers and tiers[0].budget.kind != "pure":
         document.fault(("lifetime",), "only tiers of epsilon alone can meet this. Add a `delta`")
     return lifetime

@@ -5,15 +5,14 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Collection
-from decimal import Decimal
 from fractions import Fraction
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import AliasChoices, BaseModel, ConfigDict, Field, model_validator
 
 from ...noise.family import Guarantee
-from ...noise.upward import as_written
-from ..budgets.budget import Budget, Cost
+from ..budgets.budget import Budget
+from ..budgets.cost import Cost, Profile
 from ..budgets.total import Total
 from ..statistics.mechanisms.base import Level
 
@@ -45,11 +44,13 @@ class LadderEntry(Entry):
     """One statistic's ladder. Statistics with one `meaning` share it, whatever their names.
 
     `quantum` is what 1 on the ladder is in the table's units. `serves` is a higher ceiling that it
-    could not be raised to: tiers up to that get the accuracy of its own.
+    could not be raised to: tiers up to that get the accuracy of its own. `strategy` holds the
+    weights of tables that agree, so that no later solver changes them.
     """
 
     meaning: dict[str, Any]
-    share: Decimal
+    share: Fraction
+    profile: Profile
     ceiling: Budget | None
     ceiling_scale: float
     ceiling_delta: float
@@ -58,6 +59,20 @@ class LadderEntry(Entry):
     delta_adds: bool
     serves: Budget | None = None
     readings: list[DataRead] = []
+    strategy: str = ""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_profile(cls, given: Any) -> Any:
+        """Formats 1 and 2 record no profile, but the names of our own mechanisms tell it."""
+        if "profile" in given:
+            return given
+        mechanism = given["meaning"]["mechanism"]
+        noise = mechanism["name"]
+        if noise in ("factorization", "sparse_histogram", "threshold"):
+            noise = mechanism.get("noise", "gaussian")
+        known = {"gaussian": "gaussian", "laplace": "epsilon", "poisson": "epsilon"}
+        return given | {"profile": known.get(noise, "rho")}
 
     @property
     def allows(self) -> Budget | None:
@@ -69,23 +84,36 @@ class LadderEntry(Entry):
 
 
 class Release(Entry):
-    """A table that a tier has been given. `ladder` and `commit` are places in their lists."""
+    """A table that a tier has been given. `ladder` and `commit` are places in their lists.
+
+    `named` is the table's name if that is not the statistic's. `empty_cells` is how many of its
+    rows would be shown by noise alone, if it is sparse.
+    """
 
     tier: str
     statistic: str
+    named: str = ""
     ladder: int
     budget: Budget
     level: Level
     loss: float
     std_error: float
     commit: int
-    finish: dict[str, Any] = {}
+    postprocessing: dict[str, Any] = Field(
+        default={}, validation_alias=AliasChoices("postprocessing", "finish")
+    )
+    empty_cells: float | None = None
     sha256: str = ""
 
     @property
-    def table(self) -> tuple[int, Level, str]:
+    def name(self) -> str:
+        """Its file's name, without `.csv`."""
+        return self.named or self.statistic
+
+    @property
+    def content(self) -> tuple[int, Level, str]:
         """What decides the table's bytes: the rung, and how it is post-processed."""
-        return self.ladder, self.level, json.dumps(self.finish, sort_keys=True)
+        return self.ladder, self.level, json.dumps(self.postprocessing, sort_keys=True)
 
 
 class Folder(Entry):
@@ -97,17 +125,22 @@ class Folder(Entry):
 
 
 class Snapshot(Entry):
-    """`ladders` and `releases` only ever grow."""
+    """`ladders` and `releases` only ever grow.
+
+    `version` is that of the file which first applied it. It fixes the accounting rule and the
+    buckets of quantiles, whatever version a later file has.
+    """
 
     currency: Guarantee
+    version: int = 1
     ladders: list[LadderEntry] = []
     releases: list[Release] = []
     folders: dict[str, Folder] = {}
     retracted: bool = False
 
     @property
-    def share_left(self) -> Decimal:
-        return 1 - sum((ladder.share for ladder in self.ladders), Decimal(0))
+    def share_left(self) -> Fraction:
+        return 1 - sum((ladder.share for ladder in self.ladders), Fraction(0))
 
     @property
     def unit(self) -> str | tuple[str, ...] | None:
@@ -135,7 +168,9 @@ class Snapshot(Entry):
         }
         if ladder.ceiling and ladder.holds_back(release.budget):
             described["held_at"] = ladder.ceiling.as_json()
-        return described | release.finish
+        if release.empty_cells is not None:
+            described["expected_empty_cells"] = release.empty_cells
+        return described | release.postprocessing
 
     def cost(self, tiers: Collection[str] | None = None) -> Cost:
         """What `tiers` (by default all) know together, from all they have ever been given.
@@ -153,7 +188,7 @@ class Snapshot(Entry):
             # With more δ, less noise can cost less loss. A total must never fall, so take the most.
             delta, loss = min(rungs)[1], max(loss for _, _, loss in rungs)
             deltas = [d for _, d, _ in rungs] if self.ladders[ladder].delta_adds else [delta]
-            costs.append(Cost.of(self.currency, loss, 0.0))
+            costs.append(Cost.of(self.currency, loss, 0.0, self.ladders[ladder].profile))
             costs.extend(Cost.of(self.currency, 0.0, delta) for delta in deltas if delta)
         return Cost.total(self.currency, costs)
 
@@ -165,7 +200,9 @@ class Snapshot(Entry):
     def ceiling_cost(self) -> Cost:
         """The most that its sealed ladders can reveal."""
         costs = (
-            Cost(self.currency, e.ceiling.loss * Fraction(e.share), as_written(e.ceiling_delta))
+            Cost.of(
+                self.currency, e.ceiling.allowance(e.share, e.profile), e.ceiling_delta, e.profile
+            )
             for e in self.ladders
             if e.ceiling
         )

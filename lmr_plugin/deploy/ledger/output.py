@@ -104,7 +104,7 @@ def leftovers(output: Path, name: str, snapshot: Snapshot) -> Iterator[Discrepan
 def _strays(folder: Path, names: set[str], snapshot: Snapshot, tier: str) -> list[Discrepancy]:
     """Files that do not belong in a folder. Those that were never ours are not ours to remove."""
     given = (release for release in snapshot.releases if names and release.tier == tier)
-    ours = {MANIFEST, PARTIAL, *(f"{release.statistic}.csv" for release in given)}
+    ours = {MANIFEST, PARTIAL, *(f"{release.name}.csv" for release in given)}
     return [
         Discrepancy(folder / name, "withdrawn" if name in ours else "unexpected", Access())
         for name in sorted(names)

@@ -9,19 +9,21 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
+from fractions import Fraction
 
 from ...errors import LosslessError
 from ...noise.gaussian import Gaussian
 from ...noise.laplace import Laplace
-from ..budgets.budget import Budget
+from ..budgets.budget import RULES, Budget
 from ..config.load import Config
+from ..statistics.aggregation import marginals_of
 from ..statistics.measures import measure_of
-from ..statistics.mechanisms.additive import FamilyMechanism, mechanism_for
+from ..statistics.mechanisms.additive import FamilyMechanism, mechanism_for, usual_noise
 from ..statistics.mechanisms.base import Mechanism, WithNoise
 from ..statistics.statistic import Statistic
+from ..statistics.tables import with_tables
 from ..wording import figure, listing
 from .plan import Plan
-from .rungs import quote
 
 FAR = 2
 """How many times smaller an error must be to be worth a word."""
@@ -64,6 +66,53 @@ def on_accuracy(plan: Plan) -> Iterator[str]:
         yield from _on_kind_of_budget(config, statistics)
 
 
+def on_measuring_together(plan: Plan) -> Iterator[str]:
+    """For new statistics that differ only in their columns, and so could be the `tables` of one."""
+    alike: dict[object, list[Statistic]] = {}
+    for statistic in () if plan.refusals else plan.to_draw.values():
+        query, mechanism = statistic.query, statistic.mechanism
+        plain = isinstance(mechanism, FamilyMechanism) or statistic.has_totals_workload
+        able = "tables" in measure_of(query).takes and query.clamp == "row"
+        if plain and able and usual_noise(mechanism) == "gaussian":
+            rest = dataclasses.replace(query, by=(), tables=(), totals=False)
+            alike.setdefault((rest, *plan.config.tiers_of(statistic)), []).append(statistic)
+    for statistics in alike.values():
+        with contextlib.suppress(LosslessError):
+            yield from _together(plan.config, statistics)
+
+
+def _together(config: Config, statistics: list[Statistic]) -> Iterator[str]:
+    tables = {t.name: t.keys for statistic in statistics for t in statistic.tables}
+    if len(statistics) < 2 or len(set(tables.values())) < 2:
+        return
+    totals = any(s.query.totals or s.has_totals_workload for s in statistics)
+    query, named = with_tables(dataclasses.replace(statistics[0].query, totals=totals), tables)
+    share = sum((statistic.share for statistic in statistics), Fraction(0))
+    joint = Statistic("", query, _usual()["gaussian"](), share, named_tables=named)
+    tier = config.tiers_of(statistics[0])[0]
+    apart, together = max(_error(s, tier.budget) for s in statistics), _error(joint, tier.budget)
+    if together < 0.95 * apart:
+        yield (
+            f"As the `tables` of one statistic, {listing(s.name for s in statistics)} would agree, "
+            f"and at tier {tier.name} their largest error would be ±{figure(together)} instead of "
+            f"±{figure(apart)}. A row that lacks a key for one would be lost to all."
+        )
+
+
+def on_version(plan: Plan) -> Iterator[str]:
+    """What a file of version 1 would gain from version 2."""
+    if plan.config.file_version > 1 or not plan.to_draw:
+        return
+    tier, statistics = next(iter(plan.config.tiers.values())), plan.to_draw.values()
+    gains = [measure_of(s.query).gain_in_version_2(s.query) for s in statistics]
+    if tier.budget.kind == "approximate" and any(s.profile == "gaussian" for s in statistics):
+        less = 1 - math.sqrt(tier.budget.loss / dataclasses.replace(tier.budget, rule="gdp").loss)
+        gains.insert(0, f"Gaussian errors at tier {tier.name} would be {less:.0%} smaller")
+    if said := list(dict.fromkeys(filter(None, gains))):
+        when = "From the next snapshot, with" if plan.applied.ladders else "With"
+        yield f"{when} `version: 2` and the same budgets, {', and '.join(said)}."
+
+
 def _gain(offer: _Offer) -> float:
     return offer.gain
 
@@ -90,7 +139,8 @@ def _best(config: Config, statistic: Statistic, delta: Decimal | None = None) ->
     tier = config.tiers_of(statistic)[0]
     budget = tier.budget
     if delta is not None:
-        budget = Budget("approximate" if delta else "pure", budget.amount, delta)
+        rule = RULES[config.version] if delta else "zcdp"
+        budget = Budget("approximate" if delta else "pure", budget.amount, delta, rule)
     errors = {edit: _error(other, budget) for edit, other in _variants(statistic).items()}
     edit = min(errors, key=errors.__getitem__)
     return _Offer(statistic, tier.name, _error(statistic, tier.budget), errors[edit], edit)
@@ -105,7 +155,7 @@ def _variants(statistic: Statistic) -> dict[str, Statistic]:
     """The same table with each usual noise, by the edit that chooses it."""
     own = statistic.mechanism
     mechanisms: dict[str, Mechanism] = {}
-    for noise, kind in _usual().items():
+    for noise, kind in _usual().items() if marginals_of(statistic.query) is None else ():
         if isinstance(own, WithNoise) and own.noise != noise:
             mechanisms[f"`noise: {noise}`"] = own.model_copy(update={"noise": noise})
         elif isinstance(own, FamilyMechanism) and own.name != noise:
@@ -119,5 +169,5 @@ def _error(statistic: Statistic, budget: Budget) -> float:
     with contextlib.suppress(LosslessError):
         statistic.mechanism.check(statistic.query)
         if budget.kind != "pure" or statistic.privacy_measure == ("epsilon", False):
-            return statistic.std_error(quote(statistic, budget)[0])
+            return statistic.std_error(statistic.quote(budget)[0])
     return math.inf

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from ..ledger.entries import Release
-from ..wording import cost_figure, listing, moment
-from . import advice, caps_and_groups
+from ..wording import cost_figure, figure, listing, moment
+from . import advice, caps_and_groups, shares
 from .plan import Plan
 
 
@@ -17,7 +17,10 @@ def notes(plan: Plan) -> list[str]:
         *caps_and_groups.on_lifetime(plan.config, plan.before, plan.after),
         *caps_and_groups.on_groups(plan.config, plan.before, plan.after),
         *(note for change in _CHANGES for note in change(plan)),
+        *shares.on_margins(plan.config, plan.snapshot),
         *advice.on_accuracy(plan),
+        *advice.on_measuring_together(plan),
+        *advice.on_version(plan),
     ]
     return list(dict.fromkeys(said))
 
@@ -107,6 +110,24 @@ def _bounds_narrow(plan: Plan) -> Iterator[str]:
                 )
 
 
+def _empty_cells_shown(plan: Plan) -> Iterator[str]:
+    for release in _fresh(plan):
+        if (expected := release.empty_cells or 0) >= 0.5:
+            yield (
+                f"At tier {release.tier}, expect up to {figure(expected)} rows of {release.name} "
+                "to be empty cells that noise lifted over the threshold. Raise `thresholds` for "
+                "fewer."
+            )
+
+
+def _version_kept(plan: Plan) -> Iterator[str]:
+    if plan.snapshot.version != plan.config.file_version:
+        yield (
+            f"Snapshot {plan.config.snapshot} was applied as version {plan.snapshot.version}, and "
+            "keeps that version's noise. The file's version holds for new snapshots."
+        )
+
+
 def _statistic_withdrawn(plan: Plan) -> Iterator[str]:
     if any(item.action == "withdrawn" for item in plan.items):
         yield (
@@ -179,6 +200,8 @@ _CHANGES = (
     _statistic_renamed,
     _statistic_added,
     _bounds_narrow,
+    _empty_cells_shown,
+    _version_kept,
     _statistic_withdrawn,
     _tier_let_in,
     _tiers_tied,

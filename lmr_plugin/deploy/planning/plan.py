@@ -14,6 +14,7 @@ from ..ledger.output import Access, Discrepancy, discrepancies
 from ..statistics.statistic import Statistic
 from . import caps_and_groups, rules
 from .rungs import Item, ceiling_for, plan_tables
+from .shares import with_shares
 
 
 @dataclass(frozen=True)
@@ -78,15 +79,19 @@ def make_plan(config: Config, history: History | None = None, *, raising: bool =
     """
     history = history or read_history(config)
     before = history.ledger or Ledger(id=secrets.token_hex(16), name=config.name)
-    applied = before.snapshots.get(config.snapshot) or Snapshot(currency=config.currency)
+    applied = before.snapshots.get(config.snapshot) or Snapshot(
+        currency=config.currency, version=config.version
+    )
     after = before.having(config.snapshot, applied)
     try:
         rules.not_retracted(config, applied)
+        config = config.in_version(applied.version)
         rules.same_kind_of_budget(config, applied)
         rules.same_spelling(config, after)
         after = caps_and_groups.adopt(config, after)
         for tier in config.tiers:
             Access.of(tier, after)
+        config = with_shares(config, applied)
         repairs = tuple(discrepancies(config, before.but(groups=after.groups)))
     except RefusedError as error:
         return Plan(config, history, before, after, (str(error),))

@@ -12,7 +12,7 @@ from ..config.load import Config, same_file
 from ..config.tiers import Tier
 from ..ledger.entries import LadderEntry, Ledger, Snapshot
 from ..ledger.history import History
-from ..statistics.meaning import differences
+from ..statistics.meaning import differences, share_text
 from ..statistics.statistic import Statistic
 from ..wording import protected
 
@@ -34,10 +34,12 @@ def same_kind_of_budget(config: Config, snapshot: Snapshot) -> None:
 
 
 def same_spelling(config: Config, ledger: Ledger) -> None:
+    releases = ledger.snapshots[config.snapshot].releases
     for names, applied in (
         ([config.snapshot], reversed(ledger.snapshots)),
         (config.tiers, [tier for s in ledger.snapshots.values() for tier in s.folders]),
-        (config.statistics, [r.statistic for r in ledger.snapshots[config.snapshot].releases]),
+        (config.statistics, [release.statistic for release in releases]),
+        (config.table_names, [release.name for release in releases]),
     ):
         spelt = {same_file(name): name for name in applied}
         for name in names:
@@ -48,14 +50,23 @@ def same_spelling(config: Config, ledger: Ledger) -> None:
                 )
 
 
-def same_meaning(name: str, meaning: dict[str, Any], snapshot: Snapshot) -> None:
-    named = next((r for r in snapshot.releases if r.statistic == name), None)
+def same_meaning(statistic: Statistic, meaning: dict[str, Any], snapshot: Snapshot) -> None:
+    """Neither a statistic's name nor a table's may come to stand for something else."""
+    named = next((r for r in snapshot.releases if r.statistic == statistic.name), None)
     if named and (applied := snapshot.ladders[named.ladder].meaning) != meaning:
         raise RefusedError(
             f"it was applied with other {differences(applied, meaning)}. Put that back. To release "
             "something else, add a statistic with a new name within the share left, or name a new "
             "snapshot"
         )
+    tables = {table.name: set(table.columns) for table in statistic.tables}
+    for release in (release for release in snapshot.releases if release.name in tables):
+        columns = set(release.postprocessing.get("columns", tables[release.name]))
+        if columns != tables[release.name] or snapshot.ladders[release.ladder].meaning != meaning:
+            raise RefusedError(
+                f"`{release.name}` was applied as another table, of statistic {release.statistic}. "
+                "Put that back, or give this table a new name"
+            )
 
 
 def same_unit(meaning: dict[str, Any], snapshot: Snapshot) -> None:
@@ -65,12 +76,21 @@ def same_unit(meaning: dict[str, Any], snapshot: Snapshot) -> None:
             f"this snapshot protects {protected(snapshot.unit)}, and a cost for {protected(unit)} "
             "cannot be added to that. Put the `unit` back, or name a new snapshot"
         )
+    exact = {
+        (m["unit"] or {}).get("exact") for m in (meaning, *(e.meaning for e in snapshot.ladders))
+    }
+    if len(exact) > 1:
+        raise RefusedError(
+            "`exact` changes who counts as one person, so its cost cannot be added to those that "
+            "were applied. Put the `unit` back, or name a new snapshot"
+        )
 
 
 def within_share_left(statistic: Statistic, snapshot: Snapshot) -> None:
     if statistic.share > snapshot.share_left:
         raise RefusedError(
-            f"it needs a share of {statistic.share}, but {snapshot.share_left} is left; removing "
+            f"it needs a share of {share_text(statistic.share)}, but "
+            f"{share_text(snapshot.share_left)} is left; removing "
             "an applied statistic refunds nothing. Lower the share, or name a new snapshot"
         )
 

@@ -2,62 +2,21 @@
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Callable
+import json
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Literal
 
-from ...errors import ArgumentError, RefusedError
-from ...noise.gaussian import Gaussian
-from ...noise.laplace import Laplace
-from ...noise.upward import float_up
+from ...errors import RefusedError
 from ..budgets.budget import Budget
-from ..budgets.search import least_within
 from ..config.load import Config
 from ..config.tiers import Tier
 from ..ledger.entries import Folder, LadderEntry, Ledger, Release, Snapshot
 from ..ledger.history import History
-from ..statistics.meaning import meaning_of
-from ..statistics.mechanisms.additive import FamilyMechanism
-from ..statistics.mechanisms.base import Level, WithNoise
+from ..statistics.aggregation import marginals_of
+from ..statistics.mechanisms.base import Level
+from ..statistics.mechanisms.keyed import SparseHistogramMechanism
 from ..statistics.statistic import Statistic
 from . import rules
-
-
-def _law(statistic: Statistic, budget: Budget) -> Callable[[float], float] | None:
-    """For our Gaussian and Laplace noise, ε falls as 1/scale and ρ as 1/scale².
-
-    So the measurement's map at scale 1 bounds the loss at every other scale that it supports.
-    """
-    own = statistic.mechanism
-    usual = isinstance(own, FamilyMechanism) and type(own.family) in (Gaussian, Laplace)
-    if not usual and not isinstance(own, WithNoise):
-        return None
-    at_one = Fraction(statistic.price(1.0, statistic.delta_at(budget), budget.currency)[0])
-    power = 1 if budget.currency == "epsilon" else 2
-    return lambda scale: float_up(at_one / Fraction(scale) ** power)
-
-
-def quote(statistic: Statistic, budget: Budget) -> tuple[float, float]:
-    """The scale and the loss, where the mechanism is known to support that scale."""
-    if law := _law(statistic, budget):
-        scale = least_within(law, budget.loss * Fraction(statistic.share))
-        return scale, law(scale)
-    return _priced(statistic, budget, statistic.scale_at(budget))
-
-
-def price(statistic: Statistic, budget: Budget) -> tuple[float, float]:
-    """The scale and the loss, from a measurement at that very scale. Raises `RefusedError`."""
-    with contextlib.suppress(ArgumentError):
-        scale, loss = _priced(statistic, budget, quote(statistic, budget)[0])
-        if loss <= budget.loss * Fraction(statistic.share):
-            return scale, loss
-    return _priced(statistic, budget, statistic.scale_at(budget))
-
-
-def _priced(statistic: Statistic, budget: Budget, scale: float) -> tuple[float, float]:
-    return scale, statistic.price(scale, statistic.delta_at(budget), budget.currency)[0]
 
 
 def ceiling_for(config: Config, snapshot: Snapshot) -> Budget | None:
@@ -73,19 +32,22 @@ def with_ladder(
     config: Config, snapshot: Snapshot, statistic: Statistic, *, raising: bool
 ) -> tuple[Snapshot, int]:
     """The snapshot with the statistic's ladder, and that ladder's place."""
-    meaning = meaning_of(statistic, {"engine": config.source.name} | config.source.identity())
-    rules.same_meaning(statistic.name, meaning, snapshot)
+    meaning = config.meaning_of(statistic)
+    rules.same_meaning(statistic, meaning, snapshot)
     ladders = list(snapshot.ladders)
     place = next((n for n, entry in enumerate(ladders) if entry.meaning == meaning), len(ladders))
     if place == len(ladders):
         rules.same_unit(meaning, snapshot)
         rules.within_share_left(statistic, snapshot)
+        marginals = marginals_of(statistic.query)
         ladders.append(
             LadderEntry(
                 meaning=meaning,
                 share=statistic.share,
+                profile=statistic.profile,
+                strategy=json.dumps(marginals.weights_json) if marginals else "",
                 ceiling=config.ceiling,
-                ceiling_scale=price(statistic, config.ceiling)[0] if config.ceiling else 0.0,
+                ceiling_scale=statistic.buy(config.ceiling)[0] if config.ceiling else 0.0,
                 ceiling_delta=statistic.delta_at(config.ceiling) if config.ceiling else 0.0,
                 quantum=statistic.quantum,
                 sensitive=config.ceiling is None or statistic.mechanism.form == "keyed",
@@ -108,7 +70,7 @@ def _raised(entry: LadderEntry, statistic: Statistic, ceiling: Budget | None) ->
         return entry.but(serves=ceiling)
     return entry.but(
         ceiling=ceiling,
-        ceiling_scale=min(price(statistic, ceiling)[0], entry.ceiling_scale),
+        ceiling_scale=min(statistic.buy(ceiling)[0], entry.ceiling_scale),
         ceiling_delta=statistic.delta_at(ceiling),
         serves=None,
     )
@@ -116,9 +78,10 @@ def _raised(entry: LadderEntry, statistic: Statistic, ceiling: Budget | None) ->
 
 @dataclass(frozen=True)
 class Item:
-    """One statistic at one tier. Unless it is refused, `release` is what the table is or was."""
+    """One table at one tier. Unless it is refused, `release` is what the table is or was."""
 
     statistic: str
+    table: str
     tier: str
     action: Literal["new", "changed", "unchanged", "withdrawn", "refused"]
     release: Release | None = None
@@ -135,8 +98,8 @@ def plan_tables(
             snapshot, ladder = with_ladder(config, snapshot, statistic, raising=raising)
             rules.same_readers(config, ledger, statistic, ladder)
         except RefusedError as error:
-            tiers = config.tiers_of(statistic)
-            items += [Item(name, tier.name, "refused", None, f"{name}: {error}") for tier in tiers]
+            for tier in config.tiers_of(statistic):
+                items += _refused(statistic, tier, f"{name}: {error}")
             continue
         tables = _tables(config, history, snapshot, statistic, ladder)
         fresh = [item.release for item in tables if item.release and not item.release.sha256]
@@ -146,6 +109,10 @@ def plan_tables(
     return snapshot.but(folders=folders), (*items, *_withdrawn(config, snapshot, items))
 
 
+def _refused(statistic: Statistic, tier: Tier, why: str) -> list[Item]:
+    return [Item(statistic.name, t.name, tier.name, "refused", None, why) for t in statistic.tables]
+
+
 def _tables(
     config: Config, history: History, snapshot: Snapshot, statistic: Statistic, ladder: int
 ) -> list[Item]:
@@ -153,31 +120,36 @@ def _tables(
     drawn = [release for release in snapshot.releases if release.ladder == ladder]
     for tier in tiers:
         inner = tiers[0].budget.loss < tier.budget.loss < tiers[-1].budget.loss
-        given = [r for r in drawn if (r.tier, r.statistic) == (tier.name, name)]
+        given = [release for release in snapshot.releases if release.tier == tier.name]
         try:
             level, loss = _rung(statistic, snapshot.ladders[ladder], drawn, tier, inner)
-            if not given:
-                path = config.output / tier.name / config.snapshot / f"{name}.csv"
+            for file in {t.name for t in statistic.tables} - {release.name for release in given}:
+                path = config.output / tier.name / config.snapshot / f"{file}.csv"
                 rules.nothing_in_the_way(path, history)
         except RefusedError as error:
-            refusal = f"{name} at tier {tier.name}: {error}"
-            items.append(Item(name, tier.name, "refused", None, refusal))
+            items += _refused(statistic, tier, f"{name} at tier {tier.name}: {error}")
             continue
-        new = Release(
-            tier=tier.name,
-            statistic=name,
-            ladder=ladder,
-            budget=tier.budget,
-            level=level,
-            finish=statistic.postprocessing,
-            loss=loss,
-            std_error=statistic.std_error(level.scale),
-            commit=len(history.ledger.commits) if history.ledger else 0,
-        )
-        drawn.append(
-            next((r for r in given if (r.budget, r.table) == (new.budget, new.table)), new)
-        )
-        items.append(_item(snapshot, drawn[-1]))
+        sparse = statistic.mechanism
+        for table in statistic.tables:
+            new = Release(
+                tier=tier.name,
+                statistic=name,
+                named=table.name if table.name != name else "",
+                ladder=ladder,
+                budget=tier.budget,
+                level=level,
+                postprocessing=statistic.postprocessing(table),
+                loss=loss,
+                std_error=statistic.std_error(level.scale, table),
+                commit=len(history.ledger.commits) if history.ledger else 0,
+            )
+            if isinstance(sparse, SparseHistogramMechanism):
+                new.empty_cells = sparse.empty_cells(statistic.query, level)
+            same = (
+                r for r in given if (r.statistic, r.name, r.budget) == (name, new.name, new.budget)
+            )
+            drawn.append(next((r for r in same if r.content == new.content), new))
+            items.append(_item(snapshot, drawn[-1]))
     return items
 
 
@@ -202,7 +174,7 @@ def _bought(
     if before := next((release for release in drawn if release.budget == budget), None):
         return before.level.scale, before.level.delta, before.loss
     rules.within_ceiling(budget, entry)
-    scale, loss = (quote if inner else price)(statistic, budget)
+    scale, loss = (statistic.quote if inner else statistic.buy)(budget)
     delta = statistic.delta_at(budget)
     if scale < entry.ceiling_scale:
         scale = entry.ceiling_scale
@@ -211,11 +183,12 @@ def _bought(
 
 
 def _item(snapshot: Snapshot, release: Release) -> Item:
-    name, tier = release.statistic, release.tier
-    if tier not in snapshot.folders or name not in snapshot.folders[tier].tables:
-        return Item(name, tier, "new", release)
-    held = snapshot.releases[snapshot.folders[tier].tables[name]]
-    return Item(name, tier, "unchanged" if held.table == release.table else "changed", release)
+    which = release.statistic, release.name, release.tier
+    folder = snapshot.folders.get(release.tier)
+    if folder is None or release.name not in folder.tables:
+        return Item(*which, "new", release)
+    held = snapshot.releases[folder.tables[release.name]]
+    return Item(*which, "unchanged" if held.content == release.content else "changed", release)
 
 
 def _folders(config: Config, snapshot: Snapshot, items: list[Item]) -> dict[str, Folder]:
@@ -224,15 +197,15 @@ def _folders(config: Config, snapshot: Snapshot, items: list[Item]) -> dict[str,
     new = {name: Folder(budget=tier.budget, tables={}) for name, tier in config.tiers.items()}
     for item in items:
         if item.release:
-            new[item.tier].tables[item.statistic] = places[id(item.release)]
+            new[item.tier].tables[item.table] = places[id(item.release)]
     old = {name: folder.but(manifest="") for name, folder in snapshot.folders.items()}
     return {name: folder for name, folder in new.items() if folder != old.get(name)}
 
 
 def _withdrawn(config: Config, snapshot: Snapshot, items: list[Item]) -> list[Item]:
-    planned = {(item.statistic, item.tier) for item in items}
+    planned = {(item.table, item.tier) for item in items}
     return [
-        Item(name, tier, "withdrawn", release)
+        Item(release.statistic, name, tier, "withdrawn", release)
         for tier in config.tiers
         for name, release in snapshot.held(tier).items()
         if (name, tier) not in planned

@@ -40,6 +40,7 @@ def _snapshot(snapshot: Snapshot, coalition: Collection[str]) -> Summary:
             for name, folder in sorted(snapshot.folders.items(), key=lambda f: f[1].budget.loss)
         },
         "coalition": _coalition(snapshot, coalition or snapshot.folders),
+        "version": snapshot.version,
         "unit": snapshot.unit,
         "share_left": float(snapshot.share_left),
         "statistics": {
@@ -89,7 +90,7 @@ def of_discrepancies(discrepancies: Iterable[Discrepancy]) -> list[Summary]:
 
 def of_plan(plan: Plan) -> Summary:
     tables = [
-        {"statistic": item.statistic, "tier": item.tier, "action": item.action}
+        {"statistic": item.statistic, "table": item.table, "tier": item.tier, "action": item.action}
         | (plan.snapshot.describe(item.release) if item.release else {})
         for item in plan.items
     ]
@@ -99,7 +100,7 @@ def of_plan(plan: Plan) -> Summary:
         meaning = plan.snapshot.ladders[release.ladder].meaning
         snapshot["statistics"][name] |= {
             "kept": meaning["unit"] and kept(meaning),
-            "details": details(meaning, release.finish),
+            "details": details(meaning, release.postprocessing),
         }
     return {
         **_overall(plan.config, plan.after),
@@ -114,6 +115,7 @@ def of_plan(plan: Plan) -> Summary:
         "repairs": of_discrepancies(plan.repairs),
         "refusals": list(plan.refusals),
         "notes": notes(plan),
+        "warnings": list(plan.config.warnings),
     }
 
 

@@ -94,14 +94,17 @@ def _render(plan: Plan, ledger: Ledger, store: FileStore, track: Track) -> None:
     """Put the new rungs, tables and manifests in the store, and their checksums in `ledger`."""
     name = plan.config.snapshot
     snapshot = ledger.snapshots[name]
-    rendered = {release.table: release.sha256 for release in snapshot.releases if release.sha256}
+    rendered = {release.content: release.sha256 for release in snapshot.releases if release.sha256}
     for release in track([r for r in snapshot.releases if not r.sha256], "Drawing tiers"):
-        if release.table not in rendered:
-            ladder = _stored(plan, store, release.ladder)
-            table = render(plan.config.statistics[release.statistic], ladder, release.level)
-            rendered[release.table] = state.put_file(store, table)
-        release.sha256 = rendered[release.table]
+        if release.content not in rendered:
+            statistic = plan.config.statistics[release.statistic]
+            files = render(statistic, _stored(plan, store, release.ladder), release.level)
+            for table in statistic.tables:
+                alike = release.but(postprocessing=statistic.postprocessing(table))
+                if alike.content not in rendered:
+                    rendered[alike.content] = state.put_file(store, files[table.name])
+        release.sha256 = rendered[release.content]
     for tier, folder in snapshot.folders.items():
         folder.manifest = folder.manifest or state.put_file(
-            store, render_manifest(ledger, name, tier)
+            store, render_manifest(ledger, name, tier, plan.config.withheld)
         )

@@ -3,40 +3,51 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Collection
 from typing import Any
 
-from ..ledger.entries import Ledger
+from ..ledger.entries import Ledger, Release, Snapshot
 from ..ledger.history import stamp
-from ..statistics.description import details, for_readers
+from ..statistics.description import details, for_readers, source_column
+from ..wording import figure
 
 MANIFEST_VERSION = 1
 DELTA_ADDS = (
     "Tiers that collude learn no more than their best-cleared member, except that the δ of "
     "statistics with private keys adds up over them."
 )
+EMPTY_CELLS = "Expect up to {} of its rows to be empty cells that noise lifted over the threshold."
 HELD_BACK = (
     "This table's noise cannot be raised with the ceiling, so it stays at the accuracy of the old "
     "ceiling, `held_at`, and costs less than its share of the tier's budget."
 )
 
 
-def render_manifest(ledger: Ledger, name: str, tier: str) -> bytes:
+def _entry(ledger: Ledger, snapshot: Snapshot, release: Release, withheld: set[str]) -> Any:
+    meaning = for_readers(snapshot.ladders[release.ladder].meaning, withheld)
+    entry: dict[str, Any] = (
+        {"file": f"{release.name}.csv", "sha256": release.sha256}
+        | ({"statistic": release.statistic} if "tables" in meaning else {})
+        | {part: value for part, value in meaning.items() if part not in ("source", "tables")}
+        | snapshot.describe(release)
+    )
+    del entry["std_error"]  # the table has it, cell by cell
+    entry["read_at"], *again = ledger.read_at(snapshot, release)
+    if again:
+        entry["read_again_at"] = again
+    entry["notes"] = details(meaning, release.postprocessing) + [HELD_BACK] * ("held_at" in entry)
+    if (release.empty_cells or 0) >= 0.5:
+        entry["notes"].append(EMPTY_CELLS.format(figure(release.empty_cells)))
+    return entry
+
+
+def render_manifest(ledger: Ledger, name: str, tier: str, withheld: Collection[str]) -> bytes:
+    """What the file lists of the source's `withheld` columns is left out, wherever it is listed."""
     snapshot = ledger.snapshots[name]
-    folder, statistics = snapshot.folders[tier], {}
-    for statistic, place in folder.tables.items():
-        release = snapshot.releases[place]
-        meaning = for_readers(snapshot.ladders[release.ladder].meaning)
-        statistics[statistic] = (
-            {"file": f"{statistic}.csv", "sha256": release.sha256}
-            | {part: value for part, value in meaning.items() if part != "source"}
-            | snapshot.describe(release)
-        )
-        del statistics[statistic]["std_error"]  # the table has it, cell by cell
-        statistics[statistic]["read_at"], *again = ledger.read_at(snapshot, release)
-        if again:
-            statistics[statistic]["read_again_at"] = again
-        held_back = [HELD_BACK] if "held_at" in statistics[statistic] else []
-        statistics[statistic]["notes"] = details(meaning, release.finish) + held_back
+    keys = (key for ladder in snapshot.ladders for key in ladder.meaning["keys"])
+    withheld = {*withheld, *(source_column(key) for key in keys if key.get("private"))}
+    folder, held = snapshot.folders[tier], snapshot.held(tier)
+    statistics = {table: _entry(ledger, snapshot, held[table], withheld) for table in held}
     guarantee: dict[str, Any] = snapshot.cost([tier]).as_json(folder.budget.delta)
     if any(statistic["delta_adds"] for statistic in statistics.values()):
         guarantee["note"] = DELTA_ADDS

@@ -46,7 +46,7 @@ class Cells:
     high: Array
 
     def take(self, rows: Sequence[int] | Array) -> Cells:
-        at = np.asarray(rows)
+        at = np.asarray(rows, int)
         return Cells([self.keys[n] for n in at], self.value[at], self.low[at], self.high[at])
 
 

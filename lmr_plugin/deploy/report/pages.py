@@ -8,6 +8,7 @@ import io
 import json
 import math
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -22,9 +23,11 @@ from ..planning.plan import Plan
 from ..release.manifest import MANIFEST_VERSION
 from ..release.tables import from_text
 from ..statistics import description
+from ..statistics.adding_up import TOTAL
 from ..statistics.measures import MEASURES
 from . import charts
 from .charts import Cells
+from .grid import grid_of
 
 _MEND = "Run `lmr-deploy apply` to restore it"
 
@@ -100,14 +103,27 @@ def tier_page(folder: Path) -> tuple[str, str]:
         raise damaged(folder / MANIFEST) from None
 
 
+def _nested(keys: list[dict[str, Any]]) -> Iterator[str]:
+    """The names of the columns that nest in another."""
+    for key in keys:
+        if "within" in key:
+            yield from (key["column"], *_nested([key["within"]]))
+
+
 def _section(folder: Path, name: str, entry: dict[str, Any]) -> dict[str, Any]:
     header, rows, cells = read_table(folder, entry)
     columns, quantity = header[: header.index("value")], description.quantity(entry)
-    chart, many = None, len(rows) > charts.MOST_LABELLED
-    if many and entry["threshold"] is not None:
-        largest = np.argsort(-cells.value, kind="stable")[: charts.MOST_LABELLED]
-        chart = charts.labelled(cells.take(largest), quantity)
-    elif rows:
+    workload = entry["mechanism"].get("workload")
+    totals = entry.get("totals") or workload == "totals"
+    grid = None if workload and not totals else grid_of(header, rows, set(_nested(entry["keys"])))
+    if totals and rows:  # they would squash the cells
+        cells = cells.take([n for n, keys in enumerate(cells.keys) if TOTAL not in keys])
+    chart, many = None, len(cells.keys) > charts.MOST_LABELLED
+    largest = many and entry["threshold"] is not None and not grid
+    if largest:
+        order = np.argsort(-cells.value, kind="stable")
+        chart = charts.labelled(cells.take(order[: charts.MOST_LABELLED]), quantity)
+    elif cells.keys and not grid:
         chart = charts.along(cells, columns, quantity) if many else charts.labelled(cells, quantity)
     return {
         "name": name,
@@ -117,7 +133,9 @@ def _section(folder: Path, name: str, entry: dict[str, Any]) -> dict[str, Any]:
         "details": entry.get("notes", []),
         "kept": entry["unit"] and description.kept(entry),
         "chart": chart,
-        "largest": charts.MOST_LABELLED if many and entry["threshold"] is not None else None,
+        "largest": charts.MOST_LABELLED if largest else None,
+        "grid": grid,
+        "totals": totals,
         "header": header,
         "rows": rows[:MOST_ROWS_LISTED],
         "count": len(rows),
@@ -138,12 +156,12 @@ def operator_page(plan: Plan) -> str:
     statistics: dict[str, list[dict[str, Any]]] = {}
     for table in shown["tables"]:
         if table["action"] not in ("refused", "withdrawn"):
-            statistics.setdefault(table["statistic"], []).append(table)
+            statistics.setdefault(table["table"], []).append(table)
     accuracy = {}
     for name, tables in statistics.items():
         if finite := [table for table in tables if table["std_error"] is not None]:
             budgets = [plan.config.tiers[table["tier"]].budget for table in finite]
-            measure = MEASURES[shown["statistics"][name]["measure"]]
+            measure = MEASURES[shown["statistics"][tables[0]["statistic"]]["measure"]]
             accuracy[name] = charts.accuracy(
                 [float(budget.amount) for budget in budgets],
                 [table["std_error"] for table in finite],

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import Any
 
 from .codes import fold
@@ -15,26 +15,31 @@ _LIMITS = {
 }
 _WITHHELD = {
     **{part: ["certain values"] for part in ("in", "not", "missing")},
+    **dict.fromkeys(("min", "max", "below"), "a certain value"),
     "recode": {"certain values": "others"},
 }
 _WORKLOADS = {"running_total": "as a running total", "totals": "with totals"}
 
 
-def for_readers(meaning: dict[str, Any]) -> dict[str, Any]:
-    """The meaning without what must have come from the data: ids, and private spellings.
+def for_readers(meaning: Any, withheld: Container[str]) -> Any:
+    """A meaning, or any part of one, without what must have come from the data.
 
-    A list of people who opted out is the usual case.
+    That is whatever it lists of the source's `withheld` columns, named as `fold` leaves them: ids
+    and private columns. A list of people who opted out is the usual case.
     """
-    given = meaning["unit"]["id"] if meaning["unit"] else []
-    ids = {fold(name) for name in ([given] if isinstance(given, str) else given)}
+    if isinstance(meaning, list):
+        return [for_readers(part, withheld) for part in meaning]
+    if not isinstance(meaning, dict):
+        return meaning
+    shown = {name: for_readers(part, withheld) for name, part in meaning.items()}
+    if "column" in meaning and source_column(meaning) in withheld:
+        return shown | {part: _WITHHELD[part] for part in _WITHHELD if meaning.get(part)}
+    return shown
 
-    def shown(column: dict[str, Any]) -> dict[str, Any]:
-        if not column.get("private") and fold(column.get("from", column["column"])) not in ids:
-            return column
-        return column | {part: _WITHHELD[part] for part in _WITHHELD if column.get(part)}
 
-    lists = {part: list(map(shown, meaning[part])) for part in ("keys", "where") if part in meaning}
-    return meaning | lists
+def source_column(column: dict[str, Any]) -> str:
+    """The folded name of the source's column that a column's meaning reads."""
+    return fold(column.get("from", column["column"]))
 
 
 def quantity(meaning: dict[str, Any]) -> str:
@@ -44,6 +49,8 @@ def quantity(meaning: dict[str, Any]) -> str:
         words.append(f"weighted by {weight['column']}")
     if workload := mechanism.get("workload"):
         words.append(_WORKLOADS.get(workload, f"as a {str(workload).replace('_', ' ')}"))
+    if meaning.get("totals"):
+        words.append(_WORKLOADS["totals"])
     return ", ".join(words)
 
 
@@ -63,7 +70,7 @@ def _some(number: int, thing: str) -> str:
     return f"{number:,} {thing}{'s' * (number > 1)}"
 
 
-def details(meaning: dict[str, Any], finish: dict[str, Any]) -> list[str]:
+def details(meaning: dict[str, Any], postprocessing: dict[str, Any]) -> list[str]:
     """A sentence on each thing that the table's header does not show."""
     said = []
     if conditions := meaning.get("where"):
@@ -77,7 +84,14 @@ def details(meaning: dict[str, Any], finish: dict[str, Any]) -> list[str]:
         if readings := list(_readings(column)):
             said.append(f"Column {column['column']} {' and '.join(readings)}.")
     said += MEASURES[meaning["measure"]].details(meaning)
-    if finish.get("nonnegative"):
+    if len(meaning.get("tables", ())) > 1:
+        said.append("Its tables count the same rows, and agree in whatever they have in common.")
+    if postprocessing.get("nonnegative") and meaning["mechanism"].get("workload") == "totals":
+        said.append(
+            "Counts are floored at 0, and totals keep their accuracy. So small counts are biased "
+            "upwards, and large ones downwards."
+        )
+    elif postprocessing.get("nonnegative"):
         said.append("Counts are floored at 0, which biases small ones upwards.")
     return list(dict.fromkeys(said))
 

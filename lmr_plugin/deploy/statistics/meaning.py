@@ -5,16 +5,18 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import json
+from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
-from .columns import Bins, Bounds, Dates, Key, Range, Values
+from .columns import Bins, Bounds, Dates, Key, Private, Range, Values
 from .measures import measure_of
 from .query import Query, Unit
 from .statistic import Statistic
 
 
 def _keys(key: Key) -> dict[str, Any]:
-    described: dict[str, Any] = {"private": True}
+    described: dict[str, Any] = {"private": True} if isinstance(key, Private) else {}
     if isinstance(key, Values):
         listing = hashlib.sha256(json.dumps(key.keys).encode()).hexdigest()
         described = {"values": key.size, "sha256": listing, "numeric": key.numeric}
@@ -44,9 +46,17 @@ def _further(query: Query) -> dict[str, Any]:
         "where": [json.loads(condition) for condition in sorted(conditions)],
         "having": query.having and {"column": query.having.name} | query.having.meaning(),
         "weight": query.weight and _bounds(query.weight),
+        "tables": [[key.name for key in keys] for keys in query.tables],
+        "totals": query.totals,
         "clamp": query.clamp if query.clamp != "row" else None,
     }
     return {part: value for part, value in given.items() if value}
+
+
+def share_text(share: Fraction) -> str:
+    """A decimal if one is exact, such as 0.25, and otherwise a fraction, such as 1/12."""
+    decimal = Decimal(share.numerator) / share.denominator
+    return f"{decimal:f}" if decimal == share else str(share)
 
 
 def meaning_of(statistic: Statistic, source: dict[str, str]) -> dict[str, Any]:
@@ -61,7 +71,7 @@ def meaning_of(statistic: Statistic, source: dict[str, str]) -> dict[str, Any]:
         "bounds": query.of and _bounds(query.of),
         "unit": query.unit and _unit(query.unit),
         "mechanism": {"name": mechanism.name} | options,
-        "share": f"{statistic.share:f}",
+        "share": share_text(statistic.share),
         "source": source,
         **_further(query),
         **measure_of(query).meaning(query),
@@ -76,6 +86,8 @@ def differences(applied: dict[str, Any], now: dict[str, Any]) -> str:
 
 def _change(applied: Any, now: Any) -> str:
     if isinstance(applied, list) and isinstance(now, list):
+        if any(isinstance(table, list) for table in (*applied, *now)):
+            return _change(*("; ".join(map(", ".join, tables)) for tables in (applied, now)))
         columns = [[entry["column"] for entry in entries] for entries in (applied, now)]
         if columns[0] != columns[1]:
             return _change(*map(", ".join, columns))

@@ -29,6 +29,10 @@ OPTIONS = COLUMN_OPTIONS | {
 """All that a source is asked for only if it says that it `honours` it."""
 
 
+PERIOD = "period"
+"""The first column of a table that has one, which holds the period's name."""
+
+
 @dataclass(frozen=True)
 class Unit:
     """What tells people apart, and either `max_rows` or both of the other bounds.
@@ -54,6 +58,7 @@ class Period:
     column: Column
     first: dt.date
     last: dt.date
+    name: str = ""
 
 
 @dataclass(frozen=True)
@@ -82,6 +87,10 @@ class Query:
     """Whether the first key numbers the audit's trials, each a small table of its own."""
     tables: tuple[tuple[Declared, ...], ...] = ()
     """Tables to total in place of the cross of `by`. Each key is one of a `by` key's `levels`."""
+    totals: bool = False
+    """Whether tables get their subtotals. Like `strategy`, a source need not heed it."""
+    strategy: str = ""
+    """With `tables` or `totals`: the weights that were applied, as JSON, if any have been."""
     period: Period | None = None
     bucket_starts: tuple[int, ...] = ()
     """Where each bucket of `of` but the first starts, in fixed point, unless they are all alike."""
@@ -99,6 +108,20 @@ class Query:
     def cells(self) -> int:
         """The number of combinations of declared keys."""
         return math.prod(key.size for key in self.declared)
+
+    @property
+    def groupings(self) -> tuple[tuple[Declared, ...], ...]:
+        """The declared keys of each table. Without `tables` there is one, the cross of `by`."""
+        return self.tables or (self.declared,)
+
+    @property
+    def sizes(self) -> list[int]:
+        """The number of cells in each of the `groupings`."""
+        return [math.prod(key.size for key in keys) for keys in self.groupings]
+
+    def axis_of(self, key: Declared) -> int:
+        """Which of the `declared` keys has `key` as one of its levels."""
+        return [own.levels[0].name for own in self.declared].index(key.levels[0].name)
 
     @property
     def counts(self) -> bool:

@@ -10,14 +10,14 @@ from ....ladders.opening import on_exact_value
 from ....measurements.additive import make_for_family
 from ....measurements.poisson import make_lossless_poisson
 from ....measurements.refinement import can_refine
-from ....noise.family import NoiseFamily
+from ....noise.family import NoiseFamily, check_scale
 from ....noise.gaussian import Gaussian
 from ....noise.integer_laplace import IntegerLaplace
 from ....noise.laplace import Laplace
 from ....noise.poisson import Poisson
 from ..measures import MEASURES
 from ..query import Query
-from .base import Mechanism, WithSampler
+from .base import Mechanism, WithNoise, WithSampler
 
 
 class FamilyMechanism(Mechanism):
@@ -26,10 +26,17 @@ class FamilyMechanism(Mechanism):
     def measurement(
         self, domain: dp.Domain, metric: dp.Metric, query: Query, scale: float, delta: float
     ) -> dp.Measurement:
-        return make_for_family(domain, metric, scale, self.family)
+        return make_for_family(domain, metric, self._checked(query, scale), self.family)
 
     def std_error(self, query: Query, scale: float) -> float:
-        return (self.family.on_integers() if query.counts else self.family).std(scale)
+        return self._noise(query).std(scale)
+
+    def _noise(self, query: Query) -> NoiseFamily:
+        return self.family.on_integers() if query.counts else self.family
+
+    def _checked(self, query: Query, scale: float) -> float:
+        """A measurement refuses a scale out of range only when it runs, and a plan must know."""
+        return check_scale(self._noise(query), scale)
 
     def open_ladder(self, query: Query, exact: Any) -> Any:
         return on_exact_value(exact, self.family, whole=True)
@@ -54,7 +61,18 @@ class _InOpenDP(FamilyMechanism, WithSampler):
     def measurement(
         self, domain: dp.Domain, metric: dp.Metric, query: Query, scale: float, delta: float
     ) -> dp.Measurement:
-        return make_for_family(domain, metric, scale, self.family, self.sampler)
+        return make_for_family(
+            domain, metric, self._checked(query, scale), self.family, self.sampler
+        )
+
+
+def usual_noise(mechanism: Mechanism) -> str | None:
+    """The noise's name, if the mechanism is ours and adds Gaussian or Laplace noise."""
+    if isinstance(mechanism, WithNoise):
+        return mechanism.noise
+    if isinstance(mechanism, FamilyMechanism) and type(mechanism.family) in (Gaussian, Laplace):
+        return mechanism.family.name
+    return None
 
 
 def mechanism_for(noise: NoiseFamily) -> type[Mechanism]:
@@ -77,4 +95,4 @@ class PoissonMechanism(FamilyMechanism):
     def measurement(
         self, domain: dp.Domain, metric: dp.Metric, query: Query, scale: float, delta: float
     ) -> dp.Measurement:
-        return make_lossless_poisson(domain, metric, scale, delta=delta)
+        return make_lossless_poisson(domain, metric, self._checked(query, scale), delta=delta)

@@ -44,6 +44,9 @@ class Mechanism(BaseModel, ABC):
     per_tier: ClassVar[tuple[str, ...]] = ()
     """Options that map tier names to settings. They only post-process, so they may change."""
 
+    def __hash__(self) -> int:
+        return hash(self.name)  # an option may be a mapping, which has no hash
+
     @abstractmethod
     def measurement(
         self, domain: dp.Domain, metric: dp.Metric, query: Query, scale: float, delta: float
@@ -60,24 +63,30 @@ class Mechanism(BaseModel, ABC):
 
     def check(self, query: Query) -> None:
         """Raise a `LosslessError` if it cannot release `query`."""
+        if query.private and not self.private_keys:
+            way = "For a private column, use threshold"
+            if query.measure not in KeyedMechanism.measures or query.weight:
+                way = (
+                    "Only counts of rows or people can have private keys. Declare the column's "
+                    "keys, with `values` or `values_from`"
+                )
+            raise RefusedError(f"mechanism {self.name} needs declared keys. {way}")
         if query.measure not in self.measures:
+            way = "declare the keys, and use" if query.private else "use"
             raise RefusedError(
                 f"mechanism {self.name} takes the measures {', '.join(self.measures)}. "
-                f"For `measure: {query.measure}`, use gaussian or laplace"
-            )
-        if query.private and not self.private_keys:
-            raise RefusedError(
-                f"mechanism {self.name} needs declared keys. For a private column, use threshold"
+                f"For `measure: {query.measure}`, {way} gaussian or laplace"
             )
         if self.private_keys and not query.private:
             raise RefusedError(
                 f"mechanism {self.name} is for private columns, and `by` has none. "
                 "For declared keys, use sparse_histogram, which spends no δ"
             )
-        if self.form != "keyed" and query.cells > MOST_DENSE_CELLS:
+        if self.form != "keyed" and (cells := sum(query.sizes)) > MOST_DENSE_CELLS:
+            sparse = query.counts and query.measure in KeyedMechanism.measures and not query.tables
             raise RefusedError(
-                f"this table has {query.cells:,} cells, past the limit of {MOST_DENSE_CELLS:,} "
-                "for a dense one. Use mechanism sparse_histogram, or fewer keys"
+                f"this makes {cells:,} cells, past the limit of {MOST_DENSE_CELLS:,} for dense "
+                f"tables. Use {'mechanism sparse_histogram, or ' * sparse}fewer keys"
             )
 
     @property

@@ -15,24 +15,26 @@ from ....ladders.factors.subtotals import Subtotals, with_totals
 from ....ladders.workloads import LONGEST_WORKLOAD, window_factors
 from ....measurements.factorization import make_for_series, open_series
 from ....measurements.spaces import gaussian_or_laplace
-from ....noise.family import Array
+from ....noise.family import Array, check_scale
 from ..adding_up import TOTAL
 from ..codes import fold
-from ..columns import Values
+from ..columns import Mapped, Values
 from ..query import Query
 from .base import WithNoise, WithSampler
 
 MOST_OUTPUTS = 2_000_000
 
 
-def _check_totals(query: Query) -> None:
-    if (outputs := math.prod(key.size + 1 for key in query.declared)) > MOST_OUTPUTS:
+def check_totals(query: Query) -> None:
+    """Refuse tables that are too large with their totals, or that have a key of that name."""
+    along = ([1 + sum(level.size for level in key.levels) for key in t] for t in query.groupings)
+    if (outputs := sum(map(math.prod, along))) > MOST_OUTPUTS:
         raise RefusedError(
-            f"with its totals this table has {outputs:,} rows, past the limit of "
-            f"{MOST_OUTPUTS:,}. Use fewer keys, or fewer `by` columns"
+            f"with its totals this makes {outputs:,} rows, past the limit of "
+            f"{MOST_OUTPUTS:,}. Use fewer keys, or fewer columns"
         )
-    for key in query.declared:
-        words = (*key.keys, *key.further) if isinstance(key, Values) else key.further
+    for key in (level for axis in query.declared for level in axis.levels):
+        words = (*key.keys, *key.further) if isinstance(key, Values | Mapped) else key.further
         if fold(TOTAL) in map(fold, words):
             raise RefusedError(
                 f"column `{key.name}` has a key `{TOTAL}`, which is what the totals are called. "
@@ -65,7 +67,7 @@ class FactorizationMechanism(WithNoise, WithSampler):
         if not query.by:
             raise RefusedError("a workload adds up the cells of the `by` columns. Add one")
         if self.workload == "totals":
-            _check_totals(query)
+            check_totals(query)
 
     @property
     def raisable(self) -> bool:
@@ -91,6 +93,7 @@ class FactorizationMechanism(WithNoise, WithSampler):
     ) -> dp.Measurement:
         factors, family = self._factors(query), gaussian_or_laplace(self.noise)
         series = query.cells // factors.size
+        scale = check_scale(family, scale)
         return make_for_series(domain, metric, scale, factors, series, family, self.sampler)
 
     def std_error(self, query: Query, scale: float) -> float:

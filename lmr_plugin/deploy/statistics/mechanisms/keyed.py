@@ -9,10 +9,12 @@ import opendp.prelude as dp
 from pydantic import Field
 
 from ....errors import RefusedError
+from ....ladders.keyed import chance_to_reach
 from ....ladders.sparse import check_output_size, default_threshold, open_sparse
 from ....ladders.threshold import open_threshold, private_threshold
 from ....measurements.sparse_histogram import LARGEST_UNIVERSE, make_lossless_sparse_histogram
 from ....measurements.threshold import make_lossless_threshold
+from ....noise.family import check_scale
 from ..aggregation import contribution
 from ..query import Query
 from .base import ALL_DELTA, KeyedMechanism, Level
@@ -38,7 +40,7 @@ class SparseHistogramMechanism(KeyedMechanism):
         self, domain: dp.Domain, metric: dp.Metric, query: Query, scale: float, delta: float
     ) -> dp.Measurement:
         return make_lossless_sparse_histogram(
-            domain, metric, scale, universe=query.cells, noise=self.noise
+            domain, metric, check_scale(self.family, scale), universe=query.cells, noise=self.noise
         )
 
     def open_ladder(self, query: Query, exact: Any) -> Any:
@@ -47,6 +49,10 @@ class SparseHistogramMechanism(KeyedMechanism):
     def threshold(self, query: Query, scale: float, delta: float, tier: str) -> float:
         default = math.ceil(default_threshold(self.family, scale, query.cells))
         return float(self.thresholds.get(tier, default))
+
+    def empty_cells(self, query: Query, level: Level) -> float:
+        """How many cells are expected to be shown if all are empty."""
+        return query.cells * chance_to_reach(self.family, level.scale, level.threshold or 0.0)
 
     def check_levels(self, query: Query, levels: list[Level]) -> None:
         events = [(level.scale, level.threshold or 0.0) for level in levels]
@@ -63,6 +69,7 @@ class ThresholdMechanism(KeyedMechanism):
     def measurement(
         self, domain: dp.Domain, metric: dp.Metric, query: Query, scale: float, delta: float
     ) -> dp.Measurement:
+        scale = check_scale(self.family, scale)
         return make_lossless_threshold(
             domain, metric, scale, delta=delta, d_in=contribution(query), noise=self.noise
         )
