@@ -104,7 +104,9 @@ class Trials:
             keys, rows = (np.r_[0, keys[0]], np.r_[0, keys[1]]), np.r_[rows.sum(), rows]
         table = np.r_[0, [1] * MOST_GROUPS] if query.tables else None
         aggregate = dataclasses.replace(_furthest(query, keys, rows), table=table)
-        vector = np.tile(as_numbers(query, mechanism.form, aggregate), self.trials).astype(float)
+        vector = np.tile(
+            np.asarray(as_numbers(query, mechanism.form, aggregate), float), self.trials
+        )
         if self._entry.ceiling is None:
             return mechanism.open_ladder(query, vector)
         space = dp.vector_domain(dp.atom_domain(T=float, nan=False)), dp.l2_distance(T=float)

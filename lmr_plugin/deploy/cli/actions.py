@@ -26,7 +26,7 @@ from ..release.apply import apply as apply_plan
 from ..release.publish import retract as retract_snapshot
 from . import check, views
 from . import views as status_views
-from .codes import FAULT_FOUND, REFUSED
+from .exits import FAULT_FOUND, REFUSED
 from .terminal import say, table, track
 
 
@@ -37,6 +37,15 @@ def configure(path: Path, state: Path | None = None, output: Path | None = None)
 
 def _print_json(value: Any) -> None:
     click.echo(json.dumps(value, indent=2, allow_nan=False))
+
+
+def init(path: Path) -> None:
+    if path.exists():
+        raise RefusedError(f"{path} exists. Name a new file, as in `lmr-deploy init other.yaml`")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("xb") as file:
+        file.write((Path(__file__).parent / "starter.yaml").read_bytes())
+    click.echo(f"Wrote {path}. Describe your data in it, then run `lmr-deploy plan {path}`.")
 
 
 def schema() -> None:

@@ -10,7 +10,7 @@ import click
 from ...errors import DataError
 from ..config.load import Config
 from ..release.review import Review, review
-from .codes import FAULT_FOUND
+from .exits import FAULT_FOUND
 from .terminal import say, table, track
 
 NOT_PRIVATE = "NOT PRIVATE: these are exact counts from the data. Do not publish them."

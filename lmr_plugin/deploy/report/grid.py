@@ -44,7 +44,7 @@ def grid_of(header: list[str], rows: Sequence[list[str]], nested: Collection[str
         found.setdefault(tuple(row[n] for n in others), {})[row[top]] = figures
     down = sorted(found, key=lambda keys: keys[0] == TOTAL)
     if len(down) > MOST_DOWN:  # the grand total is the one row that must not be cut
-        down = down[: MOST_DOWN - 1] + [down[-1 if down[-1][0] == TOTAL else MOST_DOWN - 1]]
+        down = [*down[: MOST_DOWN - 1], down[-1 if down[-1][0] == TOTAL else MOST_DOWN - 1]]
     shown = [(keys, [found[keys].get(key) for key in across]) for keys in down]
     return Grid([header[n] for n in others], header[top], across, shown, len(found))
 

@@ -11,6 +11,7 @@ import numpy as np
 import opendp.prelude as dp
 
 from ...ladders.factors.marginals import Marginals
+from ...measurements.chaining import interruptible
 from ...noise.family import Array
 from ...noise.grid import LARGEST_EXACT_INTEGER
 from ...noise.upward import float_up, root_up
@@ -158,10 +159,10 @@ def make_aggregate(query: Query, form: Form) -> dp.Transformation:
         domain = dp.vector_domain(atom, size=vector_size(query, form))
         metric = dp.l1_distance(T="f64") if form == "l1" else dp.l2_distance(T="f64")
     return dp.t.make_user_transformation(
-        dp.user_domain("Rows", lambda reader: hasattr(reader, "aggregate")),
+        dp.user_domain("Rows", interruptible(lambda reader: hasattr(reader, "aggregate"))),
         dp.user_distance("People"),
         domain,
         metric,
-        lambda reader: as_numbers(query, form, reader.aggregate(query)),
-        lambda people: sensitivity(query, form, people),
+        interruptible(lambda reader: as_numbers(query, form, reader.aggregate(query))),
+        interruptible(lambda people: sensitivity(query, form, people)),
     )

@@ -14,7 +14,7 @@ from typing import Any
 import opendp.prelude as dp
 
 from ...errors import ArgumentError, PluginError, RefusedError
-from ...noise.family import Guarantee
+from ...noise.family import LARGEST_SCALE, SMALLEST_SCALE, Guarantee, check_number
 from ...noise.upward import float_up
 from ..budgets.budget import Budget
 from ..budgets.cost import Cost, Profile
@@ -79,6 +79,7 @@ class Statistic:
 
     def measurement(self, scale: float, delta: float) -> dp.Measurement:
         """From a `Reader` to a ladder. It both runs at the ceiling and prices the tiers."""
+        check_number("scale", scale, SMALLEST_SCALE, LARGEST_SCALE)
         aggregate = make_aggregate(self.query, self.mechanism.form)
         space = aggregate.output_domain, aggregate.output_metric
         return aggregate >> self.mechanism.measurement(*space, self.query, scale, delta)

@@ -7,7 +7,9 @@ from fractions import Fraction
 
 import pytest
 
-from lmr_plugin.deploy.budgets.budget import Budget, Cost, epsilon_of
+from lmr_plugin.deploy.budgets.budget import Budget
+from lmr_plugin.deploy.budgets.conversions import epsilon_of_rho as epsilon_of
+from lmr_plugin.deploy.budgets.cost import Cost
 from lmr_plugin.deploy.budgets.search import least_within
 from lmr_plugin.deploy.budgets.total import Total
 

@@ -94,7 +94,7 @@ def test_a_file_loads_however_it_was_saved(path, encoding, newline):
         ("delta: 1e-6", "unit: {id: x}", r"5: unit: give either `max_rows`"),
         ("delta: 1e-6", "unit:", r"5: unit: expected settings"),
         ("delta: 1e-6", "delta: !!python/name:os.system 1e-6", r"5: delta: tags"),
-        ("version: 1", "version: 2", r"1: version: must be 1"),
+        ("version: 1", "version: 3", r"1: version: must be 1"),
         ("name: café\n", "", r"1: name: this is required"),
         ("  internal", "\tinternal", r"8: .*Use spaces"),
         ("{rho: 0.02}", "{rho: 0.02", r"8: .*from line 7"),
