@@ -27,7 +27,15 @@ class Count(_OneTotal):
 
     name = "count"
     needs: ClassVar[tuple[str, ...]] = ()
-    takes: ClassVar[tuple[str, ...]] = ("of", "weight", "thresholds", "nonnegative", "margin")
+    takes: ClassVar[tuple[str, ...]] = (
+        "of",
+        "weight",
+        "thresholds",
+        "nonnegative",
+        "margin",
+        "tables",
+        "totals",
+    )
 
     def totals(self, query: Query) -> Totals:
         return Totals(self.once, ("weights",) if query.weight else ())
@@ -80,7 +88,7 @@ class Sum(_OneTotal):
     """The total of `of`. It has no noisy count, so it takes no `thresholds`."""
 
     name = "sum"
-    takes = ("weight", "clamp", "margin")
+    takes = ("weight", "clamp", "margin", "tables", "totals")
 
     def totals(self, query: Query) -> Totals:
         return Totals(sums=("weighted" if query.weight else "total",))
