@@ -21,16 +21,23 @@ from ....statistics.columns import (
     Values,
 )
 from ...limits import KEY_CHARACTERS
-from ..statement import Statement
-from .base import SKIP, Cell, Fault, Parsed, Spelling, stepwise
-from .codes import as_date, as_key, as_number, as_text
+from .base import (
+    EXACT_IN_DOUBLE,
+    SKIP,
+    Cell,
+    Fault,
+    Parsed,
+    RowSql,
+    Spelling,
+    binary_search,
+    written,
+)
+from .codes import as_date, as_key, as_number, as_text, compared_exactly, find_number, map_integer
 from .dates import Calendar, latest_year
-from .lookup import compared_exactly, find_number, mapped
 from .numbers import double
-from .text import EXACT_IN_DOUBLE, written
 
 
-def read(sql: Statement, column: Column, spelling: Spelling) -> Cell:
+def read(sql: RowSql, column: Column, spelling: Spelling) -> Cell:
     """A key's position, a private key's text, or a value before clamping."""
     if isinstance(column, Bounds):
         return as_number(sql, column, spelling)
@@ -48,7 +55,7 @@ def read(sql: Statement, column: Column, spelling: Spelling) -> Cell:
     return dataclasses.replace(cell, value=f"COALESCE({cell.value}, CASE {' '.join(cases)} END)")
 
 
-def has_value(sql: Statement, column: Column, spelling: Spelling) -> Cell:
+def has_value(sql: RowSql, column: Column, spelling: Spelling) -> Cell:
     """A cell whose value is NULL if it is missing or unreadable. It need not match a key."""
     if isinstance(column, Bounds):
         return read(sql, column, spelling)
@@ -59,7 +66,7 @@ def has_value(sql: Statement, column: Column, spelling: Spelling) -> Cell:
     return Cell(f"CASE WHEN NOT {cell.lacking} THEN 1 END", cell.faults, cell.blank, cell.excused)
 
 
-def own_position(sql: Statement, key: Keyed, spelling: Spelling) -> Cell:
+def own_position(sql: RowSql, key: Keyed, spelling: Spelling) -> Cell:
     """The position of a cell among the keys other than `other` and `unanswered`."""
     if isinstance(key, Values):
         return _listed(sql, key, spelling)
@@ -69,7 +76,7 @@ def own_position(sql: Statement, key: Keyed, spelling: Spelling) -> Cell:
     elif isinstance(key, Bins):
         cell = as_number(sql, key, spelling)
         edges = [double(edge) for edge in key.edges]
-        found = stepwise(cell.value, [(edge, str(i)) for i, edge in enumerate(edges[:-1])])
+        found = binary_search(cell.value, [(edge, str(i)) for i, edge in enumerate(edges[:-1])])
         index = f"CASE WHEN {cell.value} BETWEEN {edges[0]} AND {edges[-1]} THEN {found} END"
     else:
         assert isinstance(key, Range)
@@ -80,14 +87,14 @@ def own_position(sql: Statement, key: Keyed, spelling: Spelling) -> Cell:
     return Cell(index, cell.faults, cell.blank, cell.excused)
 
 
-def _mapped(sql: Statement, key: Mapped, spelling: Spelling) -> Cell:
+def _mapped(sql: RowSql, key: Mapped, spelling: Spelling) -> Cell:
     """A key is looked up under the parent's position, so the two can never disagree."""
     above = read(sql, key.parent, spelling) if key.parent else Cell("0")
     parent = sql.let(f"CAST({above.value} AS BIGINT)")
     cell = own_position(sql, key.cell, spelling)
     name, parents, width = sql.let(cell.value), key.parent_positions, key.cell.own_size
     listed = {parents[position] * width + i: position for i, position in key.matches}
-    value = mapped(sql, f"{parent} * {width} + {name}", listed)
+    value = map_integer(sql, f"{parent} * {width} + {name}", listed)
 
     further: dict[int, int] = {}  # by twice the parent, plus 1 for a missing cell
     for position in sorted(set(range(key.size)).difference(key.own_positions)):
@@ -95,7 +102,7 @@ def _mapped(sql: Statement, key: Mapped, spelling: Spelling) -> Cell:
         further |= {2 * parents[position] + each: position for each in missing}
     if further:
         kind = f"CASE WHEN {cell.blank} THEN 1 WHEN NOT {cell.lacking} THEN 0 END"
-        value = f"COALESCE({value}, {mapped(sql, f'2 * {parent} + {kind}', further)})"
+        value = f"COALESCE({value}, {map_integer(sql, f'2 * {parent} + {kind}', further)})"
 
     blank = f"(CASE WHEN {parent} IS NULL THEN {above.blank} ELSE {cell.blank} END)"
     excused = f"(CASE WHEN {parent} IS NULL THEN {above.excused} ELSE {cell.excused} END)"
@@ -141,7 +148,7 @@ def _period(day: str, key: Dates) -> str:
     return f"CASE WHEN {day} BETWEEN DATE '{first}' AND DATE '{key.last}' THEN {index} END"
 
 
-def _private(sql: Statement, key: Column, spelling: Spelling) -> Cell:
+def _private(sql: RowSql, key: Column, spelling: Spelling) -> Cell:
     if key.part:
         part = as_number(sql, key, spelling)
         return dataclasses.replace(part, value=f"as_text({part.whole})")
@@ -151,7 +158,7 @@ def _private(sql: Statement, key: Column, spelling: Spelling) -> Cell:
     return dataclasses.replace(cell, faults=(*cell.faults, Fault(long, message)))
 
 
-def _listed(sql: Statement, key: Values, spelling: Spelling) -> Cell:
+def _listed(sql: RowSql, key: Values, spelling: Spelling) -> Cell:
     if not key.numeric and not key.part:
         _check_distinct(key, [fold(text, narrow=False) for text in key.keys])
         return as_key(sql, key, spelling, key.keys, key.quoted)

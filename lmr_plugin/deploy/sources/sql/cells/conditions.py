@@ -10,12 +10,10 @@ from .....errors import DataError
 from ....statistics.codes import date_of, parse_number
 from ....statistics.columns import Column, Dates, Keyed, Mapped, Values
 from ....statistics.conditions import USE_LIMITS, Condition, Limit, names_period
-from ..statement import Statement
-from .base import SKIP, Cell, Fault, Parsed, Spelling, any_of, surely
-from .codes import as_date, as_key, as_number
+from .base import SKIP, Cell, Fault, Parsed, RowSql, Spelling, any_of, or_false
+from .codes import as_date, as_key, as_number, compared_exactly, find_number, find_text
 from .columns import calendar_of, own_position, read
 from .dates import Calendar
-from .lookup import compared_exactly, find_number, find_text
 from .numbers import double
 
 MOST_LISTED = 20  # each costs a count of its own
@@ -23,7 +21,7 @@ Among = Callable[[Sequence[str]], str]
 """Gives SQL for whether the cell has one of some values."""
 
 
-def meets(sql: Statement, condition: Condition, spelling: Spelling) -> Cell:
+def meets(sql: RowSql, condition: Condition, spelling: Spelling) -> Cell:
     """A cell whose value is true or false, never NULL."""
     if isinstance(condition.column, Mapped):
         return _has_key(sql, condition, spelling)
@@ -32,7 +30,7 @@ def meets(sql: Statement, condition: Condition, spelling: Spelling) -> Cell:
     tests = _within_limits(cell, condition) if isinstance(cell, Parsed) else []
     tests += [among(answered.among)] if answered.among is not None else []
     tests += [f"NOT {among(answered.excluded)}"] if answered.excluded else []
-    value = surely(" AND ".join([f"NOT {cell.lacking}", *tests]))
+    value = or_false(" AND ".join([f"NOT {cell.lacking}", *tests]))
     if condition.keeps_missing:
         assert isinstance(column, Keyed)
         value += f" OR {own_position(sql, column, spelling).blank}"
@@ -42,13 +40,13 @@ def meets(sql: Statement, condition: Condition, spelling: Spelling) -> Cell:
     return Cell(sql.let(value), faults, cell.blank, cell.excused, found)
 
 
-def _has_key(sql: Statement, condition: Condition, spelling: Spelling) -> Cell:
+def _has_key(sql: RowSql, condition: Condition, spelling: Spelling) -> Cell:
     """A condition that only lists keys, or only leaves some out."""
     cell = read(sql, condition.column, spelling)
     place = sql.let(f"COALESCE({cell.value}, -1)")
 
     def among(values: Sequence[str]) -> str:
-        return _in_runs(place, [i for label, i in condition.labels if label in values])
+        return _is_among(place, [i for label, i in condition.labels if label in values])
 
     values = condition.values
     test = among(values) if condition.among else f"NOT {among(values)}"
@@ -73,7 +71,7 @@ def _undeclared(fault: Fault) -> Fault:
     return dataclasses.replace(fault, message=fault.message.replace(SKIP, f"{hint} {SKIP}"))
 
 
-def _check_periods(sql: Statement, condition: Condition) -> None:
+def _check_periods(sql: RowSql, condition: Condition) -> None:
     """As text, `2026-03` would match no cell of a column that is typed as dates."""
     name = condition.column.stored
     if sql.column(name)[1] in ("date", "timestamp"):
@@ -81,8 +79,8 @@ def _check_periods(sql: Statement, condition: Condition) -> None:
             raise DataError(f"Column {name!r} holds days, so `{value}` matches none. {USE_LIMITS}.")
 
 
-def _as_text(sql: Statement, condition: Condition, spelling: Spelling) -> tuple[Cell, Among]:
-    """The values that are not keys of the column are looked for as if they were."""
+def _as_text(sql: RowSql, condition: Condition, spelling: Spelling) -> tuple[Cell, Among]:
+    """The cell's position among the column's keys followed by the condition's other values."""
     column, labels = condition.column, dict(condition.labels)
     own = column if isinstance(column, Values) else Values(column.name, (), False)
     further = [v for v in dict.fromkeys(condition.values) if v not in labels]
@@ -97,13 +95,13 @@ def _as_text(sql: Statement, condition: Condition, spelling: Spelling) -> tuple[
     places |= {value: [i] if i < own.own_size else unmatched for value, i in labels.items()}
 
     def among(values: Sequence[str]) -> str:
-        return _in_runs(place, [i for value in values for i in places[value]])
+        return _is_among(place, [i for value in values for i in places[value]])
 
     return cell, among
 
 
-def _parsed(sql: Statement, condition: Condition, spelling: Spelling) -> tuple[Cell, Among]:
-    """A word that `not` or the column's keys foresee meets no limit, and is no fault either."""
+def _parsed(sql: RowSql, condition: Condition, spelling: Spelling) -> tuple[Cell, Among]:
+    """The cell as a number or date. A word under `not`, or among the keys, is read as missing."""
     column, labels = condition.column, dict(condition.labels)
     parse = date_of if condition.reads == "date" else parse_number
     foreseen = [*condition.excluded, *(column.keys if isinstance(column, Values) else ())]
@@ -116,7 +114,7 @@ def _parsed(sql: Statement, condition: Condition, spelling: Spelling) -> tuple[C
         if named := [labels[value] for value in values if value in labels]:
             assert isinstance(column, Keyed)
             place = f"COALESCE({own_position(sql, column, spelling).value}, {column.own_size})"
-            tests.append(_in_runs(sql.let(place), named))
+            tests.append(_is_among(sql.let(place), named))
         if plain := [v for v in values if v not in labels and parse(v) is not None]:
             if condition.reads == "date":
                 place = find_text(sql, cell.day, [str(date_of(value)) for value in plain])
@@ -128,7 +126,7 @@ def _parsed(sql: Statement, condition: Condition, spelling: Spelling) -> tuple[C
     return cell, among
 
 
-def _value(sql: Statement, column: Column, condition: Condition, spelling: Spelling) -> Parsed:
+def _value(sql: RowSql, column: Column, condition: Condition, spelling: Spelling) -> Parsed:
     if condition.reads == "date":
         calendar = calendar_of(column) if isinstance(column, Dates) else Calendar()
         return as_date(sql, column, spelling, calendar)
@@ -152,7 +150,7 @@ def _compared(cell: Parsed, sign: str, limit: Limit) -> str:
     return roughly
 
 
-def _in_runs(place: str, positions: Sequence[int]) -> str:
+def _is_among(place: str, positions: Sequence[int]) -> str:
     """Whether `place` is one of `positions`."""
     if not (ordered := sorted(set(positions))):
         return "FALSE"

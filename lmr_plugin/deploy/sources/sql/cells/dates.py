@@ -1,14 +1,27 @@
-"""SQL that parses a cell as a date."""
+"""SQL that parses a cell as a date, or finds its year, month, weekday or hour."""
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
-from ..statement import Statement
-from .base import SKIP, Fault, Order, Parsed, surely
-from .text import captured, folded, missing, stored, written
+from ....statistics.codes import parse_number
+from ....statistics.columns import Bins, Bounds, Column, Range, Values
+from .base import (
+    SKIP,
+    Fault,
+    Order,
+    Parsed,
+    RowSql,
+    captured,
+    folded,
+    missing,
+    or_false,
+    stored,
+    written,
+)
 
 MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
@@ -40,7 +53,7 @@ SETTLE = "Set `date_order` under `source` to dmy, mdy or ymd."
 
 @dataclass(frozen=True)
 class Calendar:
-    """What the use of a date allows its cell to leave out."""
+    """What a cell may leave out of a date, given the use that is made of it."""
 
     latest_year: int | None = None
     """The last of the hundred years that two digits can mean. With None, they are unreadable."""
@@ -62,12 +75,14 @@ def three_parts(capture: int | None = None) -> str:
     return f"{WEEKDAY}{GAP.join(parts)}[.]?"
 
 
-def no_date(sql: Statement, text: str) -> str:
+def no_date(sql: RowSql, text: str) -> str:
+    """Whether folded text is a word for no value, or MySQL's date of zeros."""
     zeros = sql.fits(text, "0000-00-00(?: 00:00:00)?")
-    return sql.let(f"{missing(sql, text)} OR {surely(zeros)}")
+    return sql.let(f"{missing(sql, text)} OR {or_false(zeros)}")
 
 
-def parse_date(sql: Statement, name: str, order: Order | None, calendar: Calendar) -> Parsed:
+def parse_date(sql: RowSql, name: str, order: Order | None, calendar: Calendar) -> Parsed:
+    """A cell's day: as written, or in UTC if its type has a time zone. Sessions run in UTC."""
     column, kind = stored(sql, name)
     if kind in ("date", "timestamp"):
         date = sql.let(f"CAST({column} AS DATE)")
@@ -90,13 +105,13 @@ def parse_date(sql: Statement, name: str, order: Order | None, calendar: Calenda
             f"a cell of {where} names a month, quarter or year, which is too vague here. "
             f"It can be read by `dates` with a `step` of that length. {SKIP}"
         )
-        faults.append(Fault(surely(sql.fits(text, "|".join(longer))), message))
+        faults.append(Fault(or_false(sql.fits(text, "|".join(longer))), message))
     unreadable = f"({date} IS NULL AND NOT {blank})"
     faults.append(Fault(unreadable, f"a cell of {where} is not {expected}. {SKIP}"))
     return Parsed(date, tuple(faults), blank, day=f"as_text({date})")
 
 
-def _first_day(sql: Statement, text: str, calendar: Calendar) -> str:
+def _first_day(sql: RowSql, text: str, calendar: Calendar) -> str:
     """`text`, with a period that `calendar` allows written as its first day."""
     if not (months := calendar.months):
         return text
@@ -112,7 +127,7 @@ def _first_day(sql: Statement, text: str, calendar: Calendar) -> str:
     return sql.let(f"COALESCE({day}, {text})")
 
 
-def _date(sql: Statement, text: str, order: Order | None, calendar: Calendar) -> tuple[str, str]:
+def _date(sql: RowSql, text: str, order: Order | None, calendar: Calendar) -> tuple[str, str]:
     """The date in folded text, and whether its order is in doubt."""
     packed = sql.let(sql.fits(text, PACKED + TIME))
     parts = [
@@ -146,7 +161,7 @@ def _date(sql: Statement, text: str, order: Order | None, calendar: Calendar) ->
         f"THEN MAKE_DATE({year}, {month}, 1) + ({day} - 1) END"
     )
     date = f"CASE WHEN EXTRACT(DAY FROM {counted}) = {day} THEN {counted} END"
-    return date, surely(f"{layout} = 'unsure'")
+    return date, or_false(f"{layout} = 'unsure'")
 
 
 def _in_century(two_digits: str, latest: int) -> str:
@@ -158,7 +173,7 @@ def _year_like(part: str) -> str:
 
 
 def _layout(
-    sql: Statement, parts: list[str], one: str, two: str, order: Order | None, calendar: Calendar
+    sql: RowSql, parts: list[str], one: str, two: str, order: Order | None, calendar: Calendar
 ) -> str:
     """The order of a date's `parts`, or 'unsure'. `one` and `two` are the first two as numbers."""
     named = [f"{part} >= 'a'" for part in parts]
@@ -179,3 +194,69 @@ def _layout(
         f"WHEN {named[1]} THEN 'dmy' ELSE {usual} END "
         f"WHEN LENGTH({parts[0 if order == 'ymd' else 2]}) = 2 THEN {short} END"
     )
+
+
+USUAL_LATEST_YEAR = 2068  # as POSIX reads a year of two digits
+MONDAY = "DATE '0001-01-01'"
+CLOCK = (
+    f"^(?:(?:{three_parts()}|{PACKED}){BEFORE_TIME}|t)?"
+    f"([0-9]{{1,2}})(?:{MINUTES}(?:{HALF})?|{HALF}){ZONE}$"
+)
+
+
+def parse_part(sql: RowSql, column: Column, order: Order | None) -> Parsed:
+    """The column's `part` of a cell's date or time, as a number."""
+    parsed = _hour(sql, column.stored) if column.part == "hour" else _of_date(sql, column, order)
+    part = sql.let(f"CAST({parsed.value} AS INT)")
+    return dataclasses.replace(parsed, value=f"CAST({part} AS DOUBLE)", whole=part, long=part)
+
+
+def _of_date(sql: RowSql, column: Column, order: Order | None) -> Parsed:
+    calendar = Calendar(USUAL_LATEST_YEAR, months=int(column.part == "month"))
+    if column.part == "year":
+        calendar = Calendar(_latest_year(column), months=12, any_order=True)
+    date = parse_date(sql, column.stored, order, calendar)
+    part = f"EXTRACT({str(column.part).upper()} FROM {date.value})"
+    if column.part == "weekday":
+        part = f"days_after({date.value}, {MONDAY}) % 7 + 1"
+    return _in_calendar(date, date.value, part)
+
+
+def _in_calendar(parsed: Parsed, date: str, part: str) -> Parsed:
+    """A typed column may hold an infinite date, which has no parts and so is missing."""
+    within = or_false(f"{date} BETWEEN {MONDAY} AND DATE '9999-12-31'")
+    blank = f"({parsed.blank} OR ({date} IS NOT NULL AND NOT {within}))"
+    return dataclasses.replace(parsed, value=f"CASE WHEN {within} THEN {part} END", blank=blank)
+
+
+def _latest_year(column: Column) -> int | None:
+    years: list[Decimal] = []
+    if isinstance(column, Range | Bounds):
+        years = [Decimal(column.low), Decimal(column.high)]
+    elif isinstance(column, Bins):
+        years = list(column.edges)
+    elif isinstance(column, Values):
+        years = [year for year in map(parse_number, column.keys) if year is not None]
+    return latest_year(years)
+
+
+def _hour(sql: RowSql, name: str) -> Parsed:
+    column, kind = stored(sql, name)
+    if kind == "timestamp":
+        date = parse_date(sql, name, None, Calendar())
+        return _in_calendar(date, date.value, f"EXTRACT(HOUR FROM {column})")
+    text = folded(sql, written(sql, name))
+    iso = sql.fits(text, "[0-9]{4}-[0-9]{2}-[0-9]{2}[ t][0-9]{2}:[0-9]{2}:[0-9]{2}")
+    clock = f"CASE WHEN {iso} THEN SUBSTRING({text}, 12, 2) ELSE {captured(sql, text, CLOCK)} END"
+    clock = sql.let(f"CAST({clock} AS INT)")
+    half = sql.let(captured(sql, text, "[0-9] ?([ap])[.]?m(?:[^a-y]|utc|gmt|$)"))
+    hour = sql.let(
+        f"CASE WHEN {half} = 'a' THEN CASE WHEN {clock} <= 12 THEN {clock} % 12 END "
+        f"WHEN {half} = 'p' AND {clock} < 12 THEN {clock} + 12 WHEN {clock} < 24 THEN {clock} "
+        f"WHEN {clock} = 24 AND {text} LIKE '%24:00%' THEN 0 END"
+    )
+    blank = no_date(sql, text)
+    message = f"a cell of column {name!r} has no time of day. {SKIP}"
+    fault = Fault(f"({hour} IS NULL AND NOT {blank})", message)
+    value = f"CASE WHEN NOT {blank} THEN {hour} END"
+    return Parsed(value, (fault,), blank, day=f"SUBSTRING({text}, 1, 10)")

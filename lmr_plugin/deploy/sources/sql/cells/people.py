@@ -5,15 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ..schema import NUMBERS
-from ..statement import Statement
-from .text import captured, folded, missing, stored, written
+from .base import RowSql, captured, folded, missing, stored, written
 
 # No word for a missing value has a digit, and these have no spaces, signs or leading zeros to lose.
 PLAIN = "[0-9]*[A-Za-z][!-/:-~]*[0-9][!-~]*|[0-9]+-[!-~]*"
 PADDED = "[+]?0*([0-9]+)(?:[.]0*|,00?)?"
 
 
-def person(sql: Statement, names: Sequence[str], *, exact: bool = False) -> str:
+def person(sql: RowSql, names: Sequence[str], *, exact: bool = False) -> str:
     """The id in the columns `names`; NULL if any of them is missing.
 
     `7`, `007` and `7.0` are one person, as are `ab` and ` AB`, unless ids are `exact`. Either way
@@ -31,7 +30,7 @@ def person(sql: Statement, names: Sequence[str], *, exact: bool = False) -> str:
     return _as_text(sql, names[0], exact)
 
 
-def _as_text(sql: Statement, name: str, exact: bool) -> str:
+def _as_text(sql: RowSql, name: str, exact: bool) -> str:
     cell = written(sql, name)
     if stored(sql, name)[1] in NUMBERS:
         return f"NULLIF(NULLIF({cell}, ''), 'nan')"
