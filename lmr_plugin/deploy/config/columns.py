@@ -105,7 +105,7 @@ class ColumnModel(Strict):
         if self.via and (given := self.model_fields_set & _OF_A_CELL):
             raise ValueError(
                 f"a column with `via` has no cells of its own. Move `{min(given)}` to the "
-                f"declaration of `{self.via}`, or remove it"
+                f"declaration of `{self.via}`, which may have the same `values_from`"
             )
         kinds = self.values, self.values_from, self.range, self.bins, self.dates, self.private
         count = sum(map(bool, kinds))
@@ -125,7 +125,7 @@ def read_columns(document: Document, section: Mapping[str, Any], folder: Path) -
     return {name: reader.column(name) for name in section}
 
 
-class _Fault(ConfigError):
+class _SettingError(ConfigError):
     """A fault in one setting of a column."""
 
     def __init__(self, setting: str, message: str) -> None:
@@ -133,7 +133,7 @@ class _Fault(ConfigError):
         self.setting = setting
 
 
-class _FaultElsewhere(Exception):
+class _ReportedElsewhere(Exception):
     """A column depends on another, whose fault is noted at that one's line."""
 
 
@@ -157,9 +157,9 @@ class _ColumnReader:
             try:
                 self._read[name] = self._checked(name, self._model(name))
             except ConfigError as error:
-                setting = [error.setting] if isinstance(error, _Fault) else []
+                setting = [error.setting] if isinstance(error, _SettingError) else []
                 self._document.fault(("columns", name, *setting), str(error))
-            except _FaultElsewhere:
+            except _ReportedElsewhere:
                 pass
         return self._read[name]
 
@@ -178,7 +178,7 @@ class _ColumnReader:
 
     def _model(self, name: str) -> ColumnModel:
         if (model := self._models[name]) is None:
-            raise _FaultElsewhere
+            raise _ReportedElsewhere
         return model
 
     def _declared(self, name: str | None) -> str | None:
@@ -205,7 +205,7 @@ class _ColumnReader:
             return None
         if (parent := self._declared(model.within)) is None:
             close = suggestion(model.within, self._models.keys() - {name})
-            raise _Fault(
+            raise _SettingError(
                 "within",
                 f"`{model.within}` is not declared under `columns`. Declare it with "
                 f"`values_from: {model.values_from}`. {close}",
@@ -213,14 +213,14 @@ class _ColumnReader:
         self._check_ancestors(name)
         above = self._model(parent)
         if not above.values_from or self._file(above) is not self._file(model):
-            raise _Fault(
+            raise _SettingError(
                 "within",
                 f"the keys of `{parent}` and `{name}` must come from one file, which lists the "
                 f"pairs. Give both `values_from: {model.values_from}`",
             )
         self._beside("within", name, parent)
         if (column := self.column(parent)) is None:
-            raise _FaultElsewhere
+            raise _ReportedElsewhere
         assert isinstance(column[0], Values | Mapped)
         return column[0]
 
@@ -229,28 +229,30 @@ class _ColumnReader:
         while parent := self._declared(self._model(chain[-1]).within):
             if parent == name:
                 circle = " within ".join(f"`{each}`" for each in (*chain, name))
-                raise _Fault("within", f"{circle} is a cycle. Remove `within` from the outermost")
+                raise _SettingError(
+                    "within", f"{circle} is a cycle. Remove `within` from the outermost"
+                )
             if parent in chain:
-                raise _FaultElsewhere
+                raise _ReportedElsewhere
             chain.append(parent)
         if len(chain) > MOST_LEVELS:
-            raise _Fault("within", f"the limit is {MOST_LEVELS} levels. Leave some out")
+            raise _SettingError("within", f"the limit is {MOST_LEVELS} levels. Leave some out")
 
     def _beside(self, setting: str, name: str, other: str) -> dict[int, str]:
         """The cells of the column `other` in the file that lists the keys of `name`."""
         try:
             return self._file(self._model(name)).beside(self._headers(name), self._headers(other))
         except ConfigError as error:
-            raise _Fault(setting, str(error)) from None
+            raise _SettingError(setting, str(error)) from None
 
     def _via(self, key: Values, given: str) -> tuple[Values, dict[int, int]]:
         """The column that `key` is looked up by, and the position of its cell on each line."""
         name = self._declared(given) or given
         model = self._model(name) if name in self._models else None
         if name == key.name:
-            raise _Fault("via", "a column cannot be looked up by itself. Remove `via`")
+            raise _SettingError("via", "a column cannot be looked up by itself. Remove `via`")
         if model and model.via:
-            raise _Fault(
+            raise _SettingError(
                 "via",
                 f"`{name}` is looked up too, so it has no cells. Name a column of the source, "
                 f"such as `{model.via}`, and list that in the file",
@@ -273,7 +275,7 @@ class _ColumnReader:
         for line, name in names.items():
             children[above[line]].setdefault(name, spelled[line])
             if names[first := answers.setdefault((above[line], cells[line]), line)] != name:
-                raise _Fault(
+                raise _SettingError(
                     "via",
                     f"{file.path} lists `{cell.keys[cells[line]]}` beside both `{spelled[first]}` "
                     f"(line {first}) and `{spelled[line]}` (line {line}). Keep one",
@@ -343,15 +345,16 @@ def _check_size(keys: Sequence[str]) -> None:
 
 def _as_declared(key: _K, column: ColumnModel) -> _K:
     """`key` with the column's way of reading cells, and its further keys."""
-    key = dataclasses.replace(key, **_reading(column))
+    changes = _reading(column)
     if isinstance(key, Private) or (isinstance(key, Values) and not key.numeric):
         codes = *column.recode, *column.recode.values(), *(column.missing or ())
-        key = dataclasses.replace(key, verbatim=verbatim(codes))
+        changes["verbatim"] = verbatim(codes)
     if isinstance(key, Keyed):
         other, unanswered = (label and label.strip() for label in (column.other, column.unanswered))
-        key = dataclasses.replace(key, other=other, unanswered=unanswered)
-        if key.size > LARGEST_UNIVERSE:
-            raise ConfigError("`range` has more than 2^63 − 1 keys. Narrow it")
+        changes |= {"other": other, "unanswered": unanswered}
+    key = dataclasses.replace(key, **changes)
+    if isinstance(key, Keyed) and key.size > LARGEST_UNIVERSE:
+        raise ConfigError("`range` has more than 2^63 − 1 keys. Narrow it")
     return key
 
 

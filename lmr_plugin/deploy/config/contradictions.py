@@ -1,7 +1,8 @@
-"""Settings of a column that are each well formed, but cannot hold together."""
+"""Settings of a column that are each well formed, but together are impossible or unwise."""
 
 from __future__ import annotations
 
+import datetime as dt
 from collections.abc import Callable, Iterator, Set
 from decimal import Decimal
 
@@ -15,17 +16,28 @@ from ..statistics.codes import (
     key_finder,
     parse_number,
 )
-from ..statistics.columns import PARTS, Bins, Bounds, Column, Dates, Key, Keyed, Range, Values
+from ..statistics.columns import (
+    PARTS,
+    Bins,
+    Bounds,
+    Column,
+    Dates,
+    Key,
+    Keyed,
+    Mapped,
+    Range,
+    Values,
+)
 from .document import Place
 from .fields import suggestion
 
-Faults = Iterator[tuple[Place, str]]
+Contradictions = Iterator[tuple[Place, str]]
 """Each with its place within the column's settings."""
 MOST_SUGGESTED = 20
 
 
-def contradictions(key: Key | None, bounds: Bounds | None, given: Set[str]) -> Faults:
-    """`given` names the settings that were written."""
+def contradictions(key: Key | None, bounds: Bounds | None, given: Set[str]) -> Contradictions:
+    """What must be refused in one column. `given` names the settings that were written."""
     column = key or bounds
     assert column is not None
     yield from _further_keys(key, given)
@@ -36,6 +48,83 @@ def contradictions(key: Key | None, bounds: Bounds | None, given: Set[str]) -> F
         yield ("part",), "a part is a number, so it goes with `range`, `values` or `bins`"
     elif column.part and isinstance(key, Keyed):
         yield from _parts(key)
+
+
+def column_warnings(column: Column, today: dt.date) -> Iterator[str]:
+    """Warnings of keys that cannot have all their rows, in a column and those that it nests in."""
+    for level in column.levels if isinstance(column, Keyed) else ():
+        if not (isinstance(level, Mapped) and level.via):
+            key = level.cell if isinstance(level, Mapped) else level
+            yield from _recoded_away(key)
+            yield from _still_to_come(key, today)
+
+
+def _recoded_away(key: Keyed) -> Iterator[str]:
+    if not key.recode or isinstance(key, Bins) or (isinstance(key, Dates) and key.step != "day"):
+        return
+    position = label_finder(key)
+    reached = {position(new) for _, new in key.recode}
+    for old, new in key.recode:
+        if (i := position(old)) is None or i in reached:
+            continue
+        if not _is_text(key) or key.canonical(old) == key.canonical(key.label(i)):
+            yield (
+                f"Column {key.name!r} recodes its key {key.label(i)!r} to {new!r}, so that key "
+                "will show only noise. Remove it from `recode`, or list the keys without it."
+            )
+
+
+def _still_to_come(key: Keyed, today: dt.date) -> Iterator[str]:
+    if isinstance(key, Dates) and key.last > today:
+        last, fix = str(key.last), f"End its `dates` on {today} or earlier"
+    elif key.part == "year" and (year := _last_year(key)) > today.year:
+        last, fix = str(year), f"End its keys with {today.year} or earlier"
+    else:
+        return
+    yield (
+        f"Column {key.name!r} runs to {last}, which is still to come. Later rows will never be "
+        f"added to this snapshot's tables. {fix}, and release the rest in a later snapshot."
+    )
+
+
+def _last_year(key: Keyed) -> Decimal | int:
+    """The year in which the last key starts."""
+    if isinstance(key, Values):
+        return max(parse_number(text) or 0 for text in key.keys)
+    if isinstance(key, Bins):
+        return key.edges[-2]
+    assert isinstance(key, Range)
+    return key.high
+
+
+def remedy_for_missing(column: Column) -> str:
+    """Sentences on how to keep rows whose cell is missing, and how to leave them out on purpose.
+
+    They name only settings that this kind of column accepts.
+    """
+    cell = column.inputs[-1]
+    words = _is_text(cell) and cell.missing is None
+    if isinstance(column, Keyed):
+        keep = "name a key for them with `unanswered`"
+        keep += ", at every level" if len(column.levels) > 1 else ""
+    elif _is_text(column):
+        keep = 'say `recode: {"": unknown}`' + (" and `missing: []`" if words else "")
+    else:
+        keep = 'say what they stand for with `recode`, as in `recode: {"": 1, NA: 1}`'
+    declare = "Declare the column with `private: true`. " if type(column) is Column else ""
+    where = f" of column {cell.name!r}" if cell.name != column.name else ""
+    return (
+        f"{'Words such as `NA` and `none` count as missing. ' if words else ''}{declare}"
+        f"To keep those rows, {keep}. To leave them out on purpose, list their cells under "
+        f'`missing`{where}, as in `missing: ["", NA]`.'
+    )
+
+
+def _is_text(column: Column) -> bool:
+    """Whether cells are compared as text, so that `missing` replaces the usual words."""
+    if isinstance(column, Values):
+        return not (column.numeric or column.part)
+    return not (isinstance(column, Keyed | Bounds) or column.part)
 
 
 def label_finder(key: Keyed) -> Callable[[str], int | None]:
@@ -59,7 +148,7 @@ def nearest_key(text: str, key: Values) -> str:
     return suggestion(text, [*key.keys, *key.further]) if few else "Check its spelling"
 
 
-def _further_keys(key: Key | None, given: Set[str]) -> Faults:
+def _further_keys(key: Key | None, given: Set[str]) -> Contradictions:
     if not isinstance(key, Keyed):
         for option in sorted(given & {"other", "unanswered"}):
             yield (option,), "this adds a key to `values`, `range`, `bins` or `dates`. Give those"
@@ -73,7 +162,8 @@ def _further_keys(key: Key | None, given: Set[str]) -> Faults:
         yield ("unanswered",), "this is the name of `other` too. Give each a name of its own"
 
 
-def _signs(column: Column, bounds: Bounds | None) -> Faults:
+def _signs(column: Column, bounds: Bounds | None) -> Contradictions:
+    """`percent` and `currency` need a column of numbers."""
     if not (column.percent or column.currency):
         return
     numbers = bool(bounds) or isinstance(column, Range | Bins)
@@ -86,8 +176,8 @@ def _signs(column: Column, bounds: Bounds | None) -> Faults:
         yield ("currency",), "must be a sign or code as the cells show it, such as $, € or CHF"
 
 
-def _codes(column: Column, inline: bool) -> Faults:
-    """No cell may be claimed twice."""
+def _codes(column: Column, inline: bool) -> Contradictions:
+    """No cell may match two codes, or both a key and a code under `missing`."""
     numeric = isinstance(column, Range | Bins | Bounds) or getattr(column, "numeric", False)
 
     def same(code: str) -> object:
@@ -108,7 +198,7 @@ def _codes(column: Column, inline: bool) -> Faults:
                 yield ("missing",), f"`{key}` is a key too, which would stay empty. Keep one"
 
 
-def _targets(column: Column, bounds: Bounds | None) -> Faults:
+def _targets(column: Column, bounds: Bounds | None) -> Contradictions:
     """What a cell is recoded to must be of use to the column."""
     further = column.further if isinstance(column, Keyed) else ()
     welcome = {canonical(text) for text in (*further, *(column.missing or ()))}
@@ -118,12 +208,17 @@ def _targets(column: Column, bounds: Bounds | None) -> Faults:
             continue
         is_key = position is not None and position(new) is not None
         if not is_key and (not fold(new) or (fold(new) in MISSING and column.missing is None)):
-            yield ("recode", old), f"to read `{old}` as no answer, list it under `missing` instead"
+            message = f"to read `{old}` as no answer, list it under `missing` instead"
+            if fold(new) and _is_text(column) and not bounds:
+                keep = "list it as a key" if isinstance(column, Keyed) else "add `missing: []`"
+                message += f". If `{new}` is an answer, {keep}"
+            yield ("recode", old), message
         elif fault := _useless(new, column, bounds, is_key):
             yield ("recode", old), f"`{new}` {fault}"
 
 
 def _useless(target: str, column: Column, bounds: Bounds | None, is_key: bool) -> str | None:
+    """Why cells cannot be recoded to `target`, if they cannot."""
     number = column.number_for(target)
     if bounds:
         return "is not a number, which a column with `bounds` needs" if number is None else None
@@ -149,7 +244,7 @@ def _fits(key: Range | Bins, number: Decimal | None) -> bool:
     return key.low <= number <= key.high and number == int(number)
 
 
-def _parts(key: Keyed) -> Faults:
+def _parts(key: Keyed) -> Contradictions:
     """A key that no part reaches is a sign of another numbering, such as weekdays from 0."""
     assert key.part
     parts, targets = PARTS[key.part], [new for _, new in key.recode]

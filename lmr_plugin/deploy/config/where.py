@@ -42,16 +42,25 @@ def named_values(
             labels[value] = position
         elif _is_missing(column, value):
             if kept:
-                raise ConfigError(
-                    f"`{value}` is read as missing. To keep missing cells, give the column keys "
-                    "with `unanswered`, and name that key"
-                )
+                raise ConfigError(f"`{value}` is read as missing. {_to_keep(column, value)}")
             if reads == "text" or not value:
                 continue
         elif fault := _never(column, reads, value, find(value), kept, any_number):
             raise ConfigError(f"`{value}` {fault}")
         values[value if position is not None or "." in value else canonical(value)] = value
     return tuple(values.values()), labels
+
+
+def _to_keep(column: Column, value: str) -> str:
+    """How a condition can keep the cells `value`, which are read as missing."""
+    if isinstance(column, Keyed):
+        return "To keep missing cells, give the column `unanswered`, and name that key"
+    if isinstance(column, Private) and value and not column.part:
+        return "To keep it as an answer, give the column a list `missing` without it, such as []"
+    return (
+        "To keep missing cells, declare the column with keys and `unanswered`, under another "
+        "name with `from` if need be, and name that key"
+    )
 
 
 def _key_named(column: Column, value: str, own: int | None, kept: bool) -> int | None:
@@ -90,8 +99,8 @@ def _never(
     number = parse_number(value)
     if isinstance(column, Values) and own is None and not (any_number and reads == "number"):
         return (
-            "is not a key of this column; to keep other cells, declare it once more with `from`. "
-            + nearest_key(value, column)
+            "is not a key of this column; to keep other cells, declare it once more with `from` and "
+            "`private: true`. " + nearest_key(value, column)
         )
     if reads == "date" and not date_of(value):
         return "is not a date, written like 2026-10-31"
@@ -103,7 +112,7 @@ def _never(
 
 
 def check_not_relabelled(name: str, values: list[str], declared: Iterable[Column]) -> None:
-    """The undeclared column `name` does not hold the labels that others give to its cells."""
+    """Refuse to search the undeclared column `name` for a label that another column gives."""
     for column in declared:
         if fold(column.stored) != fold(name):
             continue
@@ -240,7 +249,8 @@ def _by_label(key: Mapped, given: list[str], *, kept: bool, limits: list[Limit])
         if (i := find(value)) is None:
             raise ConfigError(
                 f"`{value}` is not a key of this column; to test the cells of `{key.stored}` as "
-                f"they stand, declare it once more with `from`. {nearest_key(value, names)}"
+                "they stand, declare it once more with `from` and `private: true`. "
+                + nearest_key(value, names)
             )
         named[fold(names.keys[i])] = names.keys[i]
     labels = tuple((named[same], i) for i, same in enumerate(map(fold, key.keys)) if same in named)

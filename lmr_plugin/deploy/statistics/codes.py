@@ -17,7 +17,8 @@ NARROW = "".join(map(chr, range(0x21, 0x7F))) + "¢£¥₩"
 TRUTHS = {"true": 1, "false": 0}
 MISSING = (
     *("", "-", "--", "–", "—", ".", "..", "?", "\\n", "na", "n/a", "n.a.", "#n/a", "#na", "<na>"),
-    *("nan", "-nan", "nat", "null", "(null)", "none", "nil", "missing"),
+    *("nat", "null", "(null)", "none", "nil", "missing"),
+    *("nan", "-nan", "+nan", "nan(ind)", "-nan(ind)", "1.#ind", "-1.#ind", "1.#qnan", "-1.#qnan"),
 )
 _ISO_CURRENCIES = (
     "aed|ars|aud|bdt|bgn|brl|cad|chf|clp|cny|cop|czk|dkk|egp|eur|gbp|ghs|hkd|huf|idr|ils|inr|isk|jpy"

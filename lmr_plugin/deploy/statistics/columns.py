@@ -146,10 +146,12 @@ class Keyed(Column, ABC):
 
     @property
     @abstractmethod
-    def own_size(self) -> int: ...
+    def own_size(self) -> int:
+        """The number of keys, not counting `other` and `unanswered`."""
 
     @abstractmethod
-    def own_label(self, index: int) -> str: ...
+    def own_label(self, index: int) -> str:
+        """The label of one of those keys."""
 
     @property
     def own_positions(self) -> Sequence[int]:
@@ -168,6 +170,7 @@ class Keyed(Column, ABC):
 
     @property
     def further(self) -> tuple[str, ...]:
+        """The labels of `other` and `unanswered`, if they are given."""
         return tuple(label for label in (self.other, self.unanswered) if label is not None)
 
     @property
@@ -175,6 +178,7 @@ class Keyed(Column, ABC):
         return self.own_size + len(self.further)
 
     def label(self, index: int) -> str:
+        """The key at a position, as tables show it."""
         beyond = index - self.own_size
         return self.own_label(index) if beyond < 0 else self.further[beyond]
 

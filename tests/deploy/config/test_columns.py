@@ -1,10 +1,12 @@
 """The options of columns and `where`: what is refused, and what they mean."""
 
+import datetime as dt
 import json
 
 import pytest
 from support.columns import column, condition, configured
 
+from lmr_plugin.deploy.config.contradictions import column_warnings
 from lmr_plugin.deploy.statistics.columns import COLUMN_OPTIONS
 from lmr_plugin.errors import ConfigError
 
@@ -94,6 +96,124 @@ def test_a_bad_column_is_refused(settings, message):
 def test_a_bad_condition_is_refused(entry, settings, message):
     with pytest.raises(ConfigError, match=rf"c\.yaml:{2 if settings else 1}: where\.x.*{message}"):
         condition(entry, settings)
+
+
+REMEDIES = [  # a column, a condition on it, the remedy named, and both with the remedy followed
+    ("values: [a, A]", "a", "Keep one", "values: [a]", "a"),
+    (
+        "private: true, recode: {n: none}",
+        "a",
+        "list it under `missing`",
+        "private: true, missing: [n]",
+        "a",
+    ),
+    (
+        "private: true, recode: {n: none}",
+        "a",
+        "add `missing: []`",
+        "private: true, recode: {n: none}, missing: []",
+        "none",
+    ),
+    (
+        "values: [a], recode: {n: none}",
+        "a",
+        "list it as a key",
+        "values: [a, none], recode: {n: none}",
+        "none",
+    ),
+    ("private: true, other: o", "a", "Give those", "values: [a], other: o", "o"),
+    (
+        "range: [1, 8], part: weekday",
+        "1",
+        "`recode` a number to it",
+        "range: [1, 8], part: weekday, recode: {7: 8}",
+        "8",
+    ),
+    (
+        f"{DAYS}, part: year",
+        "2026-01-01",
+        "goes with `range`",
+        "range: [2026, 2026], part: year",
+        "2026",
+    ),
+    ("private: true", "none", "a list `missing` without it", "private: true, missing: []", "none"),
+    (
+        "private: true, missing: [x]",
+        "x",
+        "a list `missing` without it",
+        "private: true, missing: []",
+        "x",
+    ),
+    (
+        "values: [a]",
+        "none",
+        "give the column `unanswered`",
+        "values: [a], unanswered: none",
+        "none",
+    ),
+    (
+        "bounds: [0, 9]",
+        "NA",
+        "keys and `unanswered`",
+        "bounds: [0, 9], bins: [0, 9], unanswered: u",
+        "u",
+    ),
+    ("values: [a]", "b", "`from` and `private: true`", "from: y, private: true", "b"),
+    ("values: [m], recode: {1: m}", "1", "Name that", "values: [m], recode: {1: m}", "m"),
+    ("values: [a]", "{min: 1}", "List the keys", "values: [a]", "[a]"),
+    (DAYS, "2026-03", "`min` and `max`", DAYS, "{min: 2026-03-01, max: 2026-03-31}"),
+]
+
+
+@pytest.mark.parametrize(("settings", "entry", "remedy", "mended", "mended_entry"), REMEDIES)
+def test_a_refusal_names_a_remedy_that_works(settings, entry, remedy, mended, mended_entry):
+    with pytest.raises(ConfigError) as refusal:
+        condition(entry, settings)
+    assert remedy in str(refusal.value)
+    assert condition(mended_entry, mended)
+
+
+WARNINGS = [  # a column, what is said of it, and the column with the remedy followed
+    (
+        "values: [north, south], recode: {North: south}",
+        "key 'north' to 'south'",
+        "values: [south], recode: {North: south}",
+    ),
+    ("values: [1, 2], recode: {1.0: 9}, missing: [9]", "key '1' to '9'", "values: [1, 2]"),
+    ("range: [0, 9], recode: {9: 8}", "key '9' to '8'", "range: [0, 8], recode: {9: 8}"),
+    (
+        "dates: [2026-01-01, 2026-06-16]",
+        "End its `dates` on 2026-06-15",
+        "dates: [2026-01-01, 2026-06-15]",
+    ),
+    ("part: year, range: [2020, 2027]", "runs to 2027", "part: year, range: [2020, 2026]"),
+    ("part: year, values: [2030, 2020]", "runs to 2030", "part: year, values: [2026, 2020]"),
+    ("part: year, bins: [2020, 2030, 2040]", "runs to 2030", "part: year, bins: [2020, .inf]"),
+]
+TODAY = dt.date(2026, 6, 15)
+
+
+@pytest.mark.parametrize(("settings", "said", "mended"), WARNINGS)
+def test_keys_that_cannot_have_their_rows_get_a_warning(settings, said, mended):
+    (warning,) = column_warnings(column(settings), TODAY)
+    assert warning.startswith("Column 'x' ")
+    assert said in warning
+    assert not list(column_warnings(column(mended), TODAY))
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        "values: [a, b], recode: {a: b, b: a}",
+        "values: ['01', b], recode: {1: b}",
+        "bins: [0, 5, 10], recode: {0: 7}",
+        "dates: [2026-01-01, 2026-03-31], step: month, recode: {2026-01-01: 2026-02-01}",
+        "range: [2000, 2099]",
+        "private: true, recode: {a: b}",
+    ],
+)
+def test_keys_that_can_still_have_rows_get_no_warning(settings):
+    assert not list(column_warnings(column(settings), TODAY))
 
 
 def test_a_label_is_not_looked_for_in_the_column_that_holds_its_codes():
