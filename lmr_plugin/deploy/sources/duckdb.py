@@ -16,17 +16,24 @@ from ...errors import DataError
 from ..statistics.codes import fold
 from ..statistics.query import Query
 from .base import Reader
-from .files.archive import is_zip, table_in, unzip
+from .files.csv_rows import read_csv_rows
 from .files.decoding import text_blocks
-from .files.delimited.reading import read_delimited
 from .files.engine import connect
-from .files.formats import Format, first_bytes, format_of, refuse_other_format
+from .files.formats import (
+    Format,
+    first_bytes,
+    format_of,
+    is_zip,
+    refuse_other_format,
+    table_in,
+    unzip,
+)
 from .files.jsonlines import read_json_lines
 from .files.parquet import parquet_table
 from .files.staging import Staging, staging
 from .files.stat_packages import PRODUCTS, read_stat_file
 from .files.wanted import Wanted
-from .files.workbook.reading import read_workbook
+from .files.xlsx import read_workbook
 from .folders import matching_files, partition_values
 from .scratch import scratch_folder, writing_copy
 from .sql.cells import Mark
@@ -152,7 +159,7 @@ class FileSource(SqlSource):
         separator, mark = None, self.decimal or "."
         with closing(text_blocks(path, self.encoding, wanted.title)) as text:
             if form == "csv":
-                separator, rows = read_delimited(text, wanted, self.separator, self.quoted)
+                separator, rows = read_csv_rows(text, wanted, self.separator, self.quoted)
                 staged.add(rows, wanted)
             elif form == "jsonl":
                 lenient = self.on_invalid == "skip"

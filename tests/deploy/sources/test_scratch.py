@@ -18,7 +18,7 @@ from lmr_plugin.deploy.statistics.query import Query, Unit
 SIGNALLED_WHILE_READING = """
 import os, sys, time
 from lmr_plugin.deploy.cli.main import main
-from lmr_plugin.deploy.sources.files.batches import Batches
+from lmr_plugin.deploy.sources.files.staging import Batches
 Batches.flush = lambda *_: (os.kill(os.getpid(), int(sys.argv[1])), time.sleep(60))
 main(["apply", sys.argv[2], "--yes"])
 """

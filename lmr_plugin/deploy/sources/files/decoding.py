@@ -85,9 +85,9 @@ def typed_text(value: object, mark: str) -> str:
     return "" if value is None else str(value)
 
 
-def western(text: str) -> str:
+def cp1252_if_invalid(text: str) -> str:
     """`text`, read as Windows-1252 if it holds bytes that were not valid UTF-8."""
-    if is_valid(text):
+    if is_utf8(text):
         return text
     try:
         return text.encode(errors="surrogateescape").decode("cp1252", errors="replace")
@@ -95,5 +95,5 @@ def western(text: str) -> str:
         return "\ufffd"
 
 
-def is_valid(text: str) -> bool:
+def is_utf8(text: str) -> bool:
     return text.isascii() or not SURROGATE.search(text)

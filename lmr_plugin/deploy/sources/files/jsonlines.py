@@ -10,11 +10,11 @@ from typing import Any
 
 from ....errors import DataError
 from ...statistics.codes import fold
-from .decoding import lines_of, western
-from .layout import Broken, FileRow
+from .decoding import cp1252_if_invalid, lines_of
+from .layout import BrokenRow, FileRow
 from .wanted import Wanted
 
-ODD = Broken("the line is not a JSON object with one plain value for each column.")
+NOT_AN_OBJECT = BrokenRow("the line is not a JSON object with one plain value for each column.")
 
 
 def read_json_lines(
@@ -36,7 +36,7 @@ def read_json_lines(
 
     @lru_cache(maxsize=1024)
     def places(fields: tuple[str, ...]) -> list[list[int]]:
-        names = [fold(western(field)) for field in fields]
+        names = [fold(cp1252_if_invalid(field)) for field in fields]
         unseen.difference_update(wanted.found_in(fields))
         return [[i for i, n in enumerate(names) if n == fold(name)] for name in wanted.names]
 
@@ -55,12 +55,12 @@ def read_json_lines(
         except (ValueError, RecursionError):
             pairs = None
         if not isinstance(pairs, tuple):
-            yield line, ODD
+            yield line, NOT_AN_OBJECT
             continue
         found = places(tuple(field for field, _ in pairs))
         values: list[Any] = [pairs[at[0]][1] if at else given[i] for i, at in enumerate(found)]
         if any(len(at) > 1 for at in found) or any(isinstance(v, tuple | list) for v in values):
-            yield line, ODD
+            yield line, NOT_AN_OBJECT
         else:
             yield line, ["" if value is None else str(value) for value in values]
     if unseen and not (empty or lenient):

@@ -11,12 +11,12 @@ from operator import itemgetter
 from ....errors import DataError
 from ...statistics.codes import fold
 from ..limits import HEADER_LINES
-from .decoding import western
+from .decoding import cp1252_if_invalid
 from .wanted import Wanted
 
 
 @dataclass(frozen=True)
-class Broken:
+class BrokenRow:
     """A row that cannot be read as a whole."""
 
     reason: str
@@ -24,12 +24,12 @@ class Broken:
 
 Line = tuple[int, list[str]]
 """A line's number, and its cells."""
-FileRow = tuple[int, Sequence[str] | Broken]
+FileRow = tuple[int, Sequence[str] | BrokenRow]
 """A line's number, and the wanted cells."""
 
 HEADER_LINE = "If the header is not the first line that could be one, set `header_line`."
-LONG = Broken(f"the row has more cells than the header. {HEADER_LINE}")
-NOTE = Broken("the line ends early, and looks more like a note than a row.")
+LONG = BrokenRow(f"the row has more cells than the header. {HEADER_LINE}")
+NOTE = BrokenRow("the line ends early, and looks more like a note than a row.")
 LABELS_NEAR, FOOTER_NEAR = 2, 30
 LABELS = " If this row holds labels, set `label_lines` under `source` to the number of such rows."
 FOOTER = (
@@ -55,7 +55,7 @@ def find_header(lines: Iterable[Line], wanted: Wanted) -> Line:
         if line >= (wanted.header_line or 0) and not is_empty(cells):
             misses.append(wanted.absent_from(cells))
             if not misses[-1]:
-                return line, [western(cell) for cell in cells]
+                return line, [cp1252_if_invalid(cell) for cell in cells]
     if not misses:
         raise DataError(
             f"{wanted.title} is empty where its header should be. Check `path`, `header_line` and "
@@ -94,7 +94,7 @@ class HeaderRow:
             if is_empty(cells) or (cells[0] in self.firsts and self._is_repeat(cells)):
                 continue
             if len(cells) != self.width:
-                if broken := self.misfit(cells):
+                if broken := self.shape_fault(cells):
                     yield line, broken
                     continue
                 cells = (cells + [""] * self.width)[: self.width]
@@ -103,13 +103,19 @@ class HeaderRow:
     def skip_labels(self, lines: Iterable[Line]) -> None:
         """Read past `label_lines` rows, counting from the first that is not empty."""
         rows = (cells for _, cells in lines)
-        self.pass_over(islice(dropwhile(is_empty, rows), self.wanted.label_lines), "label_lines")
+        self.check_dropped(
+            islice(dropwhile(is_empty, rows), self.wanted.label_lines), "label_lines"
+        )
 
-    def pass_over(self, rows: Iterable[list[str]], option: str) -> None:
+    def check_dropped(self, rows: Iterable[list[str]], option: str) -> None:
         """Rows that are dropped by their position must be nobody's, or one could shift others."""
         keys = {at: self.wanted.keys[n] for n, at in self.places.items() if n in self.wanted.keys}
         for cells in rows:
-            if keys and not self.misfit(cells) and all(fold(cells[i]) in keys[i] for i in keys):
+            if (
+                keys
+                and not self.shape_fault(cells)
+                and all(fold(cells[i]) in keys[i] for i in keys)
+            ):
                 raise DataError(
                     f"{self.wanted.title}: `{option}` covers a row that has declared keys, as data "
                     "does. Lower it. To leave out rows of subtotals, use `where`."
@@ -119,19 +125,19 @@ class HeaderRow:
         names = self._names
         return len(names) > 1 and [fold(cell) for cell in cells[: len(names)]] == names
 
-    def misfit(self, cells: list[str]) -> Broken | None:
+    def shape_fault(self, cells: list[str]) -> BrokenRow | None:
         """A row may have empty cells too many, and may leave off cells that nothing uses."""
         if len(cells) >= len(self._names):
             return None if is_empty(cells[self.width :]) else LONG
         for name, place in self.places.items():
             if place >= len(cells):
-                return Broken(f"the row ends before column {name!r}.")
-        first = fold(western(cells[0]))
+                return BrokenRow(f"the row ends before column {name!r}.")
+        first = fold(cp1252_if_invalid(cells[0]))
         prose = re.search("[ :,;|]" if len(cells) == 1 else ": ", first)
         return NOTE if prose and first not in self.wanted.codes else None
 
 
-class Edges:
+class RowExtent:
     """Where a file's rows begin and end. A fault there may be a row of labels, or a footer."""
 
     def __init__(self) -> None:

@@ -28,7 +28,7 @@ COMMON = {
 }
 FINEST = "TIMESTAMP_NS"  # a time beyond its range is an error, where a coarser type would round
 
-Field = tuple[str, str, int]
+SchemaNode = tuple[str, str, int]
 """A node of a file's schema: its name, its type, and how many children follow it."""
 
 
@@ -45,14 +45,14 @@ class StoredColumn:
 def parquet_table(run: Run, files: Mapping[Path, Wanted], title: str) -> Table:
     """A view of the wanted columns under our own names. The files must agree on their kinds."""
     paths, wanted = list(files), list(files.values())
-    groups = _alike(run, files)
+    groups = _by_schema(run, files)
     stored = [
         _columns(run, fields, {paths[i]: wanted[i] for i in group}) for fields, group in groups
     ]
     selected = [[_place(group)] for _, group in groups]
     columns = {}
     for i, name in enumerate(wanted[0].names):
-        kind, cast = _agreed(name, [found[name] for found in stored])
+        kind, cast = _common_type(name, [found[name] for found in stored])
         columns[name] = f"t{i}", kind
         for values, found in zip(selected, stored, strict=True):
             values.append(f"CAST({found[name].value} AS {cast}) AS t{i}")
@@ -68,7 +68,9 @@ def parquet_table(run: Run, files: Mapping[Path, Wanted], title: str) -> Table:
     return Table("stored_rows", columns, title, "file_and_row", locate)
 
 
-def _alike(run: Run, files: Mapping[Path, Wanted]) -> list[tuple[Sequence[Field], list[int]]]:
+def _by_schema(
+    run: Run, files: Mapping[Path, Wanted]
+) -> list[tuple[Sequence[SchemaNode], list[int]]]:
     """The files' numbers, grouped by their schema and the columns that their folders give."""
     schemas = defaultdict(list)
     for file, *field in run(
@@ -82,7 +84,7 @@ def _alike(run: Run, files: Mapping[Path, Wanted]) -> list[tuple[Sequence[Field]
     return [(fields, group) for (fields, _), group in groups.items()]
 
 
-def _top_level(fields: Sequence[Field]) -> Iterator[str]:
+def _top_level(fields: Sequence[SchemaNode]) -> Iterator[str]:
     """The columns' true names. DuckDB renames a second `age`, which would hide the duplicate."""
     nested = 0
     for name, _, children in fields[1:]:
@@ -94,7 +96,7 @@ def _top_level(fields: Sequence[Field]) -> Iterator[str]:
 
 
 def _columns(
-    run: Run, fields: Sequence[Field], files: Mapping[Path, Wanted]
+    run: Run, fields: Sequence[SchemaNode], files: Mapping[Path, Wanted]
 ) -> dict[str, StoredColumn]:
     path, wanted = next(iter(files.items()))
     names = list(_top_level(fields))
@@ -110,7 +112,7 @@ def _columns(
     return columns
 
 
-def _agreed(name: str, stored: Sequence[StoredColumn]) -> tuple[Kind, str]:
+def _common_type(name: str, stored: Sequence[StoredColumn]) -> tuple[Kind, str]:
     """A column's kind and type. Letting DuckDB unify types would change how some files are read."""
     typed = [column for column in stored if column.type != NO_TYPE]
     if not typed:
@@ -139,7 +141,7 @@ def _by_file(values: Sequence[str]) -> str:
     return f"[{', '.join(values)}][CAST(file_index AS BIGINT) + 1]"
 
 
-def _scan(paths: Sequence[Path], fields: Sequence[Field]) -> str:
+def _scan(paths: Sequence[Path], fields: Sequence[SchemaNode]) -> str:
     """Every column is renamed, so that none can hide `file_index` or `file_row_number`."""
     names = ", ".join(f"c{i}" for i, _ in enumerate(_top_level(fields)))
     return f"read_parquet({_list(paths)}, {OPTIONS}) AS scan({names})"

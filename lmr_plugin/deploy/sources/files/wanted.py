@@ -10,7 +10,7 @@ from ...statistics.columns import Column, Values
 from ...statistics.query import Query
 from ..sql.inputs import column_names
 from ..sql.schema import positions
-from .decoding import western
+from .decoding import cp1252_if_invalid
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Wanted:
         return [column for column in self.columns if fold(column.stored) == fold(name)]
 
     def found_in(self, cells: Iterable[str]) -> list[str]:
-        present = {fold(western(cell)) for cell in cells}
+        present = {fold(cp1252_if_invalid(cell)) for cell in cells}
         return [name for name in self.names if fold(name) in present]
 
     def absent_from(self, cells: Iterable[str]) -> list[str]:

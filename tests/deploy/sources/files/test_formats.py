@@ -113,7 +113,7 @@ def test_what_cannot_be_read_is_named(read, name, content, cause):
 
 
 def test_no_zip_expands_past_the_largest_size(read, monkeypatch):
-    monkeypatch.setattr("lmr_plugin.deploy.sources.files.archive.UNZIPPED_BYTES", len(CSV) - 1)
+    monkeypatch.setattr("lmr_plugin.deploy.sources.files.formats.UNZIPPED_BYTES", len(CSV) - 1)
     with pytest.raises(DataError, match="The limit is"):
         read(zipped({"a.csv": CSV}, zipfile.ZIP_STORED), BY_REGION, "a.zip")
 

@@ -9,8 +9,7 @@ import pytest
 from support.sources import COST
 
 from lmr_plugin.deploy.sources.duckdb import FileSource
-from lmr_plugin.deploy.sources.files import batches, decoding, staging
-from lmr_plugin.deploy.sources.files.delimited import plain, reading
+from lmr_plugin.deploy.sources.files import csv_rows, decoding, plain_csv, staging
 from lmr_plugin.deploy.sources.files.engine import connect
 from lmr_plugin.deploy.sources.files.wanted import Wanted
 from lmr_plugin.deploy.statistics.query import Query, Unit
@@ -85,7 +84,7 @@ def load(tmp_path):
             try:
                 with staging.staging(run, tmp_path, wanted.names, guess=False) as staged:
                     blocks = decoding.text_blocks(path, None, "a.csv")
-                    staged.add(reading.read_delimited(blocks, wanted, separator, quoted)[1], wanted)
+                    staged.add(csv_rows.read_csv_rows(blocks, wanted, separator, quoted)[1], wanted)
             except DataError as error:
                 return str(error)
             table = staged.table("a.csv", (), "line", advise=True)
@@ -106,10 +105,12 @@ def small_blocks(monkeypatch):
         return block
 
     monkeypatch.setattr(decoding, "BLOCK_CHARACTERS", 30)
-    monkeypatch.setattr(reading, "HEADER_LINES", 1)
-    monkeypatch.setattr(batches, "BATCH_BYTES", 100)
-    monkeypatch.setattr(batches, "BATCH_RECORDS", 20)
-    monkeypatch.setattr(reading, "as_plain", lambda *given: found_plain(plain.as_plain(*given)))
+    monkeypatch.setattr(csv_rows, "HEADER_LINES", 1)
+    monkeypatch.setattr(staging, "BATCH_BYTES", 100)
+    monkeypatch.setattr(staging, "BATCH_RECORDS", 20)
+    monkeypatch.setattr(
+        csv_rows, "as_plain", lambda *given: found_plain(plain_csv.as_plain(*given))
+    )
     return found
 
 
@@ -126,23 +127,23 @@ def differences(load, seeds):
 def test_both_parsers_give_the_same_rows_lines_and_errors(load, small_blocks):
     assert list(differences(load, range(40))) == []
     assert len(small_blocks) > 40
-    assert any(b'"' in block.data and block.grammar.quoted for block in small_blocks)
+    assert any(b'"' in block.data and block.dialect.quoted for block in small_blocks)
 
 
 def test_the_comparison_notices_a_check_that_is_left_out(load, small_blocks, monkeypatch):
-    monkeypatch.setattr(plain, "_may_hold_other_rows", lambda *_: False)
+    monkeypatch.setattr(plain_csv, "_may_hold_other_rows", lambda *_: False)
     assert next(differences(load, range(40)), None) is not None
 
 
 def test_python_reads_every_plain_block_as_a_bare_grid():
     """Many more blocks than DuckDB could load in the time, against the rules for odd rows."""
     rng, found = random.Random(1), 0
-    header = reading.HeaderRow(["k", "m"], Wanted(["k", "m"], frozenset()))
+    header = csv_rows.HeaderRow(["k", "m"], Wanted(["k", "m"], frozenset()))
     for _ in range(20_000):
         block = "".join(rng.choices(',,,""\nkm \xa0\ufeff', k=rng.randint(1, 7))) + "\n"
-        if plain.as_plain(block, 2, plain.Grammar(header, ",", quoted=True)):
+        if plain_csv.as_plain(block, 2, plain_csv.CsvDialect(header, ",", quoted=True)):
             bare = list(enumerate(map(tuple, csv.reader(io.StringIO(block), strict=True)), 2))
-            rows = reading.Splitter(iter([]), 2, header, ",", None, guessed=False)
+            rows = csv_rows.Splitter(iter([]), 2, header, ",", None, guessed=False)
             assert list(header.records(rows.to_end_of_block(block))) == bare
             assert len(bare) == block.count("\n")
             found += 1
@@ -151,11 +152,11 @@ def test_python_reads_every_plain_block_as_a_bare_grid():
 
 def test_every_blank_character_is_known():
     blanks = "".join(filter(str.isspace, map(chr, range(sys.maxunicode))))
-    assert set(blanks.encode()) - set(b"\r\n") == set(plain.BLANK)
+    assert set(blanks.encode()) - set(b"\r\n") == set(plain_csv.BLANK)
 
 
 def test_a_fault_deep_in_a_large_file_is_found_on_its_line(tmp_path, monkeypatch):
-    monkeypatch.setattr(batches, "STRICTLY", batches.STRICTLY.replace("000000", "0000"))
+    monkeypatch.setattr(staging, "STRICTLY", staging.STRICTLY.replace("000000", "0000"))
     rows = ['"a,",1\n'] * 300_000  # many of DuckDB's buffers and row groups, read in parallel
     rows[70_000], rows[280_000] = '"a\nb",1\n\n', "a,x\n"
     (tmp_path / "a.csv").write_text("".join(["Title\nk,cost\n", *rows]))

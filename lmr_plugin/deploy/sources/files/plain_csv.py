@@ -18,7 +18,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..layout import HeaderRow
+from .layout import HeaderRow
 
 SEPARATORS = ",;\t|:^~"
 LINE_FEED, SPACE, QUOTE = b'\n "'
@@ -29,7 +29,7 @@ BLANK = "\t\v\f\x1c\x1d\x1e\x1f \x85\xa0\u1680\u2028\u2029\u202f\u205f\u3000".en
 
 
 @dataclass(frozen=True)
-class Grammar:
+class CsvDialect:
     """How the rows of one file are written."""
 
     header: HeaderRow
@@ -38,41 +38,41 @@ class Grammar:
 
 
 @dataclass(frozen=True, repr=False)
-class Plain:
+class PlainBlock:
     """`rows` rows in UTF-8, of which the first is on `line`."""
 
     line: int
     rows: int
     data: bytes
-    grammar: Grammar
+    dialect: CsvDialect
 
 
-def as_plain(block: str, line: int, grammar: Grammar) -> Plain | None:
-    if grammar.separator not in SEPARATORS:
+def as_plain(block: str, line: int, dialect: CsvDialect) -> PlainBlock | None:
+    if dialect.separator not in SEPARATORS:
         return None
     try:
         data = block.encode()
     except UnicodeError:
         return None
-    starts = None if data.startswith(codecs.BOM_UTF8) else _rows_of_grid(data, grammar)
-    if starts is None or _may_hold_other_rows(data, starts, grammar):
+    starts = None if data.startswith(codecs.BOM_UTF8) else _rows_of_grid(data, dialect)
+    if starts is None or _may_hold_other_rows(data, starts, dialect):
         return None
-    return Plain(line, len(starts), data, grammar)
+    return PlainBlock(line, len(starts), data, dialect)
 
 
-def _rows_of_grid(data: bytes, grammar: Grammar) -> NDArray[np.intp] | None:
+def _rows_of_grid(data: bytes, dialect: CsvDialect) -> NDArray[np.intp] | None:
     """Where each row starts, if the block is a regular grid."""
     # The last byte is a line feed, so the byte before the first, at index -1, is one too.
     text = np.frombuffer(data, np.uint8)
     is_feed = text == LINE_FEED
-    is_end = is_feed | (text == ord(grammar.separator))
-    if grammar.quoted and QUOTE in data:
+    is_end = is_feed | (text == ord(dialect.separator))
+    if dialect.quoted and QUOTE in data:
         is_quote = text == QUOTE
         quotes, may_adjoin = np.flatnonzero(is_quote), is_end | is_quote
         if not (may_adjoin[quotes[::2] - 1].all() and may_adjoin[quotes[1::2] + 1].all()):
             return None
         is_end &= ~np.logical_xor.accumulate(is_quote)
-    ends, rows, width = np.flatnonzero(is_end), np.count_nonzero(is_feed), grammar.header.width
+    ends, rows, width = np.flatnonzero(is_end), np.count_nonzero(is_feed), dialect.header.width
     line_ends = ends[width - 1 :: width]
     if len(ends) != rows * width or not is_feed[line_ends].all():
         return None
@@ -81,16 +81,16 @@ def _rows_of_grid(data: bytes, grammar: Grammar) -> NDArray[np.intp] | None:
     return np.append(0, line_ends[:-1] + 1)
 
 
-def _may_hold_other_rows(data: bytes, starts: NDArray[np.intp], grammar: Grammar) -> bool:
+def _may_hold_other_rows(data: bytes, starts: NDArray[np.intp], dialect: CsvDialect) -> bool:
     """Whether a row may be empty, or the header again. To say so wrongly only costs time."""
-    text, separator = np.frombuffer(data, np.uint8), grammar.separator.encode()
+    text, separator = np.frombuffer(data, np.uint8), dialect.separator.encode()
     leads = text[starts + (text[starts] == QUOTE)].tobytes()  # these clear most blocks at once
     blank = BLANK + b'"' + separator
     if any(byte in leads for byte in blank + b"\n"):
         left = data.translate(None, blank)
         if left.startswith(b"\n") or b"\n\n" in left:
             return True
-    cells = [first.encode(errors="replace") for first in grammar.header.firsts]
+    cells = [first.encode(errors="replace") for first in dialect.header.firsts]
     if not any(byte in leads for cell in cells for byte in cell[:2] + b'"' + separator):
         return False
     names = b"|".join(re.escape(form) for c in cells for form in (c, c.replace(b'"', b'""')))
