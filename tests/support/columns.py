@@ -3,6 +3,8 @@
 import tempfile
 from pathlib import Path
 
+import pytest
+
 from lmr_plugin.deploy.config.columns import read_columns
 from lmr_plugin.deploy.config.document import Document
 from lmr_plugin.deploy.config.where import read_where
@@ -11,6 +13,8 @@ from lmr_plugin.deploy.statistics.columns import Column, Range
 from lmr_plugin.deploy.statistics.query import Query
 
 ROW = Range("row", 0, 9999)
+not_on_spark = pytest.mark.parametrize("engine", ["duckdb", "postgres"], indirect=True)
+"""For a test whose SQL another test already runs on Spark, which is slow to plan it."""
 
 
 def configured(text, **files):

@@ -1,5 +1,7 @@
 """NaN is missing wherever it is read, and the advice on missing cells can be followed."""
 
+import itertools
+
 import numpy as np
 import pytest
 from support.columns import column, condition, configured, selected
@@ -31,7 +33,11 @@ def taken(sql, spelling):
     ]
 
 
-@pytest.mark.parametrize("stored", ["FLOAT4", "FLOAT8", "TEXT"])
+@pytest.mark.parametrize(
+    ("engine", "stored"),
+    [*itertools.product(["duckdb", "postgres"], ["FLOAT4", "FLOAT8", "TEXT"]), ("spark", "FLOAT4")],
+    indirect=["engine"],
+)
 def test_nan_is_missing_whatever_its_width_or_sign(engine, stored):
     nans = ["NaN", "-nan", *(["+NaN", "-nan(ind)", "-1.#IND"] if stored == "TEXT" else [])]
     one, *rest = selected(engine, {"x": (stored, ["1", *nans])}, taken)

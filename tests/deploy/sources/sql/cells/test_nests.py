@@ -4,7 +4,7 @@ import itertools
 import random
 
 import pytest
-from support.columns import configured, selected
+from support.columns import configured, not_on_spark, selected
 from support.sources import Engine
 
 from lmr_plugin.deploy.sources.sql.cells import meets, read
@@ -57,10 +57,12 @@ def expected_paths(row, listed, further):
     return found
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("engine", "seed"),
+    [*itertools.product(["duckdb", "postgres"], range(4)), ("spark", 0)],
+    indirect=["engine"],
+)
 def test_a_row_takes_the_listed_path_or_a_further_key_under_its_parent(engine, seed):
-    if engine.name == "spark" and seed:
-        pytest.skip("one nest is enough on Spark")
     rng = random.Random(seed)
     names = [["OH", "IN", "WA"], ["Lake", "Knox", "Clark", "Adams"], ["001", "002", "100"]]
     listed = rng.sample(list(itertools.product(*names)), 16)
@@ -75,6 +77,7 @@ def test_a_row_takes_the_listed_path_or_a_further_key_under_its_parent(engine, s
     assert {row[-1] for row in found} - {None} == {path(key, i) for i in range(key.size)}
 
 
+@not_on_spark
 def test_each_level_reads_its_cells_as_a_flat_column_would(engine):
     key = declared(
         "tract",
@@ -95,6 +98,7 @@ def test_each_level_reads_its_cells_as_a_flat_column_would(engine):
     ]
 
 
+@not_on_spark
 def test_a_parent_is_looked_up_by_its_child_as_that_is_declared(engine):
     key = declared(
         "clinic",
@@ -111,6 +115,7 @@ def test_a_parent_is_looked_up_by_its_child_as_that_is_declared(engine):
     ]
 
 
+@not_on_spark
 def test_every_level_is_looked_up_by_a_postcode(engine):
     places = {f"{i:05}": (f"s{i % 2}", f"c{i % 3}") for i in range(1, 40)}
     key = declared(
@@ -123,6 +128,7 @@ def test_every_level_is_looked_up_by_a_postcode(engine):
     assert [row[-1] for row in found] == [*places.values(), places["00007"], None]
 
 
+@not_on_spark
 def test_a_code_is_looked_up_under_the_parent_of_its_row(engine):
     key = declared(
         "county",
@@ -134,6 +140,7 @@ def test_a_code_is_looked_up_under_the_parent_of_its_row(engine):
     assert found == [("OH", "Adams"), ("IN", "Allen"), ("OH", "rest"), ("IN", "rest")]
 
 
+@not_on_spark
 def test_conditions_on_nested_and_looked_up_columns(engine):
     columns = (
         f"columns: {{region: {{{FILE}, via: clinic}}, known: {{{FILE}, from: region, via: clinic, "

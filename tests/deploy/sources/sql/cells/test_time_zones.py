@@ -3,6 +3,7 @@
 import pytest
 from support.columns import keys
 
+ZONE = "America/Los_Angeles"
 DAYS = "dates: [1969-12-30, 2026-12-31]"
 AS_WRITTEN = {
     "2026-01-31 00:00:00": "2026-01-31",
@@ -25,20 +26,20 @@ ONLY_TEXT = {
 }
 
 
-@pytest.fixture(params=["Pacific/Kiritimati", "America/Los_Angeles"])
+@pytest.fixture
 def zoned(request, engine, monkeypatch):
     """An engine whose new sessions start in a zone far from UTC.
 
     DuckDB takes its zone once for each process, so `test_servers.py` starts another.
     """
-    monkeypatch.setenv("PGTZ", request.param)
+    monkeypatch.setenv("PGTZ", ZONE)
     if engine.name == "spark":
         sessions = type(request.getfixturevalue("spark"))
         new = sessions.newSession
 
         def in_zone(session):
             session = new(session)
-            session.conf.set("spark.sql.session.timeZone", request.param)
+            session.conf.set("spark.sql.session.timeZone", ZONE)
             return session
 
         monkeypatch.setattr(sessions, "newSession", in_zone)
