@@ -1,17 +1,59 @@
-"""Lossless multiple release for OpenDP: one statistic at many clearance tiers, in any order."""
+"""Lossless multiple release for OpenDP: one statistic at many clearance tiers, in any order.
 
-import os as _os
-import sys as _sys
-import typing as _typing
+Importing it adds its constructors to OpenDP's Context API, and enables no OpenDP feature.
+"""
 
-# Importing the package loads OpenDP, to join its Context API. The `lmr-deploy` command alone
-# puts that off until a name is used, so that `--help` is quick.
-if _typing.TYPE_CHECKING or not any(_os.path.basename(a) == "lmr-deploy" for a in _sys.argv[:1]):
-    from ._api import *  # noqa: F403
-    from ._api import __all__ as __all__
-else:
+from .adoption.query import from_polars
+from .adoption.release import from_release
+from .by_name import load, make_lossless_noise, open_ladder, then_lossless_noise
+from .errors import LosslessError
+from .hookspecs import hookimpl
+from .ladders.workloads import Factorization, marginals, running_total, sliding_window
+from .measurements.additive import (
+    make_lossless_gaussian,
+    make_lossless_laplace,
+    then_lossless_gaussian,
+    then_lossless_laplace,
+)
+from .measurements.deprecated import make_lossless_refinement, then_lossless_refinement
+from .measurements.factorization import make_lossless_factorization, then_lossless_factorization
+from .measurements.poisson import make_lossless_poisson, then_lossless_poisson
+from .measurements.refinement import make_lossless_reading, then_lossless_reading
+from .measurements.sparse_histogram import (
+    make_lossless_sparse_histogram,
+    then_lossless_sparse_histogram,
+)
+from .measurements.threshold import make_lossless_threshold, then_lossless_threshold
+from .noise.family import NoiseFamily
 
-    def __getattr__(name: str) -> object:
-        import importlib
-
-        return getattr(importlib.import_module("._api", __name__), name)
+__all__ = [
+    "Factorization",
+    "LosslessError",
+    "NoiseFamily",
+    "from_polars",
+    "from_release",
+    "hookimpl",
+    "load",
+    "make_lossless_factorization",
+    "make_lossless_gaussian",
+    "make_lossless_laplace",
+    "make_lossless_noise",
+    "make_lossless_poisson",
+    "make_lossless_reading",
+    "make_lossless_refinement",
+    "make_lossless_sparse_histogram",
+    "make_lossless_threshold",
+    "marginals",
+    "open_ladder",
+    "running_total",
+    "sliding_window",
+    "then_lossless_factorization",
+    "then_lossless_gaussian",
+    "then_lossless_laplace",
+    "then_lossless_noise",
+    "then_lossless_poisson",
+    "then_lossless_reading",
+    "then_lossless_refinement",
+    "then_lossless_sparse_histogram",
+    "then_lossless_threshold",
+]

@@ -23,6 +23,18 @@ def open_ladder(value: Any, noise: str | NoiseFamily = "gaussian") -> DenseLadde
     """A ladder on the exact `value`, a number or a vector, that can release at any scale.
 
     No measurement accounts for it, and until `seal` it is as sensitive as the value.
+
+    Args:
+        value: A finite number, or a flat vector of floats or 64-bit integers. It is copied.
+        noise: `"gaussian"`, `"laplace"`, `"integer_laplace"`, `"poisson"`, `"exponential"`, or a
+            plugin's family by name or as an instance.
+
+    Returns:
+        An open `DenseLadder`.
+
+    Raises:
+        ArgumentError: There is no such family, or `value` does not suit it.
+        PluginError: A plugin cannot be loaded.
     """
     return opening.on_exact_value(value, find_family(noise))
 
@@ -32,6 +44,17 @@ def load(path: str | os.PathLike[str]) -> Any:
 
     Each record's checksum is tested whenever it is read. A ladder of up to 32 rungs is also
     checked whole here.
+
+    Args:
+        path: The file that `ladder.save` made.
+
+    Returns:
+        A ladder of the kind that was saved.
+
+    Raises:
+        ArgumentError: `path` is not a path, or the ladder's noise family is not installed.
+        StoreError: The file is missing, damaged, from a newer version, or still locked after an
+            hour.
     """
     store = FileStore(check_path(path))
     with store.transaction():
@@ -54,7 +77,23 @@ def make_lossless_noise(
 ) -> dp.Measurement:
     """A ladder sealed at `scale`, of any noise family that has a privacy map.
 
-    Takes a number under absolute distance, or a vector under the family's norm.
+    Args:
+        input_domain: A number or a vector. Floats need `nan=False`.
+        input_metric: Absolute distance for a number, and the family's `norm` for a vector.
+        scale: The ceiling, in the family's own terms.
+        noise: A family with a privacy map, by its registered name or as an instance.
+        sampler: Whose code draws the anchor: ours with `"exact"` or `"fast"`, and OpenDP's own with
+            `"opendp"`, which is far slower on long vectors. Only Gaussian and Laplace noise have
+            the choice.
+
+    Returns:
+        A measurement that returns a sealed `DenseLadder`. Its map gives ρ or ε for all the ladder's
+        releases together.
+
+    Raises:
+        ArgumentError: The domain or metric does not fit, or another argument is out of range. A
+            finite `scale` from 0 up that cannot be drawn is refused only on running.
+        PluginError: A plugin cannot be loaded.
     """
     return make_for_family(input_domain, input_metric, scale, find_family(noise), sampler)
 

@@ -12,6 +12,7 @@ from .noise.family import NoiseFamily
 PROJECT = "lmr_plugin"
 hookspec = pluggy.HookspecMarker(PROJECT)
 hookimpl = pluggy.HookimplMarker(PROJECT)
+"""The decorator for a plugin's hooks. It is a `pluggy.HookimplMarker`."""
 
 
 @hookspec

@@ -29,6 +29,16 @@ def check_family(
     between tiers must be independent steps. These tests use ranks, so they suit any
     distribution. `half_width`, `std` and `mean` must describe the draws, and the privacy map must
     follow `budget_power`. Whether the map is true is left to `lmr-deploy audit`.
+
+    Args:
+        noise: The family, by its registered name or as an instance.
+        scales: Three different scales to test at.
+        draws: The size of each sample, from 50,000 to 10,000,000.
+
+    Raises:
+        AssertionError: The family fails. The message lists every fault.
+        ArgumentError: There is no such family, or `scales` or `draws` is out of range.
+        PluginError: The family draws noise of the wrong shape or type.
     """
     family = find_family(noise)
     given = scales if isinstance(scales, Iterable) else ()

@@ -79,13 +79,42 @@ class Ladder(Stored, Generic[Family]):
             return header["ceiling"] or None
 
     def std_error(self, scale: float | None = None, *, share: float | None = None) -> Any:
-        """The standard deviation of the noise at `scale`, at `share` or at the ceiling."""
+        """The standard deviation of a tier's noise. Asking draws nothing.
+
+        Args:
+            scale: The tier's noise scale. With neither this nor `share`, the tier is the ceiling.
+                It may be under the ceiling.
+            share: The tier's part of the ceiling's budget, as in `release`.
+
+        Returns:
+            A float, or for a factorized ladder an array with one for each output.
+
+        Raises:
+            ArgumentError: An argument is out of range, both `scale` and `share` are given, or an
+                open ladder is given no `scale`.
+            StoreError: The ladder's file cannot be used.
+        """
         return self._std_error(self._described(scale, share))
 
     def half_width(
         self, scale: float | None = None, alpha: float = 0.05, *, share: float | None = None
     ) -> Any:
-        """The distance from its mean that the noise exceeds with probability at most `alpha`."""
+        """Half the width of a tier's confidence interval. Asking draws nothing.
+
+        Args:
+            scale: The tier's noise scale. With neither this nor `share`, the tier is the ceiling.
+                It may be under the ceiling.
+            alpha: The chance that the noise lies further than this from its mean, between 0 and 1.
+            share: The tier's part of the ceiling's budget, as in `release`.
+
+        Returns:
+            A float, or for a factorized ladder an array with one for each output.
+
+        Raises:
+            ArgumentError: An argument is out of range, both `scale` and `share` are given, or an
+                open ladder is given no `scale`.
+            StoreError: The ladder's file cannot be used.
+        """
         alpha = check_number("alpha", alpha, 0, 1, "()")
         return self._half_width(self._described(scale, share), alpha)
 

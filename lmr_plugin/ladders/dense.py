@@ -14,8 +14,8 @@ from ..noise.family import Array, NoiseFamily
 from .base import Ladder
 from .store import Header, Record
 from .walks import on_anchor
+from .walks.base import Walk
 from .walks.gaussian import GaussianWalk
-from .walks.plain import Walk
 
 
 class Reading:
@@ -47,9 +47,10 @@ class Reading:
 
 
 class DenseLadder(Ladder[NoiseFamily]):
-    """An anchor, and rungs of noise that are drawn without the data.
+    """A number or a vector at many noise scales, from a measurement or from `open_ladder`.
 
-    The anchor is the exact value (an open ladder) or a release at the ceiling (a sealed one).
+    It holds an anchor, and rungs of noise that are drawn without the data. The anchor is the
+    exact value (an open ladder) or a release at the ceiling (a sealed one).
     """
 
     _kind = "dense"
@@ -73,9 +74,23 @@ class DenseLadder(Ladder[NoiseFamily]):
         return on_anchor(self._store, header, self._family)
 
     def release(self, scale: float | None = None, *, share: float | None = None) -> Any:
-        """The statistic at `scale`, or at `share` of the ceiling's budget, or at the ceiling.
+        """One tier of the statistic. Asking again gives the same answer.
 
-        Asking again gives the same answer.
+        Args:
+            scale: The tier's noise scale. With neither this nor `share`, the tier is the ceiling.
+            share: The tier's part of the ceiling's budget, above 0 and up to 1. It means the scale
+                ceiling/√share for Gaussian noise and ceiling/share for Laplace noise. Poisson noise
+                has no shares.
+
+        Returns:
+            A number, or a new array if the statistic is a vector.
+
+        Raises:
+            ArgumentError: An argument is out of range, both `scale` and `share` are given, or an
+                open ladder is given no `scale`.
+            RefusedError: The scale is under the ceiling, or this is a forked copy of an unsaved
+                ladder.
+            StoreError: The ladder's file cannot be used.
         """
         with self._transaction() as header:
             scale = self._scale(header, scale, share)
@@ -85,7 +100,19 @@ class DenseLadder(Ladder[NoiseFamily]):
     def seal(self, scale: float) -> Self:
         """Make `scale` the ceiling, erasing the anchor and every more accurate rung.
 
-        Releases at `scale` and beyond stay as they were. Returns this ladder.
+        Releases at `scale` and beyond stay as they were. Sealing cannot take back a release that
+        was handed out, and a ladder that has erased one can no longer be refined.
+
+        Args:
+            scale: The new ceiling, which is at least the present one.
+
+        Returns:
+            This ladder.
+
+        Raises:
+            ArgumentError: `scale` is out of range.
+            RefusedError: The scale is under the ceiling.
+            StoreError: The ladder's file cannot be used.
         """
         with self._transaction() as header:
             scale = self._scale(header, scale)

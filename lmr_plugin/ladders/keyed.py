@@ -15,7 +15,7 @@ from .base import Ladder
 
 def chance_to_reach(family: TailFamily, scale: float, threshold: float, count: float = 0) -> float:
     """The probability that a cell holding `count` is released at `threshold` or above."""
-    return family.tail(scale, grid.cut(threshold, scale, family.integer) - count)
+    return family.tail(scale, grid.least_to_reach(threshold, scale, family.integer) - count)
 
 
 def lowest_threshold(family: TailFamily, scale: float, chance: float, count: float = 0) -> float:

@@ -48,7 +48,10 @@ def _numbers(name: str, value: object, family: NoiseFamily) -> tuple[Array, Nois
 
 
 def on_multiples(family: NoiseFamily, values: Array, unit: float) -> dict[str, Any]:
-    """The header of an open ladder whose anchor is a multiple of `unit`, as `values` are whole."""
+    """The header fields that make Laplace noise exact on an open ladder of whole `values`.
+
+    `unit` is a power of two that divides every value of its anchor.
+    """
     if type(family) is not Laplace:
         return {}
     if np.any(values % 1):  # noise on a lattice would leave the fractions in plain view
@@ -66,7 +69,7 @@ def on_exact_value(value: object, family: NoiseFamily, *, whole: bool = False) -
     anchor = (
         (grid.as_integers(flat),)
         if family.integer
-        else expansions.in_two(expansions.of_numbers(flat))
+        else expansions.as_two_floats(expansions.of_numbers(flat))
     )
     header = on_multiples(family, flat, 1.0) if whole else {}
     return DenseLadder._on(family, anchor, 0.0, scalar=values.ndim == 0, **header)
@@ -81,7 +84,7 @@ def on_release(release: object, family: NoiseFamily, scale: float) -> DenseLadde
     scale, scalar = check_scale(family, scale), values.ndim == 0
     if family.integer:
         return DenseLadder._on(family, (grid.as_integers(values.ravel()),), scale, scalar=scalar)
-    anchor = expansions.in_two(expansions.of_numbers(values.ravel()))
+    anchor = expansions.as_two_floats(expansions.of_numbers(values.ravel()))
     if anchor[1].any():
         raise ArgumentError(
             "values must be whole numbers that a float can hold, as all to 2^53 are"

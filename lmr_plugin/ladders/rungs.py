@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import PluginError
 from ..noise import randomness
-from ..noise.expansions import Expansion, in_two
+from ..noise.expansions import Expansion, as_two_floats
 from ..noise.family import Array, NoiseFamily
 from .store import Store
 
@@ -39,14 +39,14 @@ def draw_rung(family: NoiseFamily, finer: Rung, scale: float, coarser: Rung | No
     return rung
 
 
-def draw_parts(
+def draw_expansion(
     size: int, draw: Callable[[np.random.Generator, slice], Expansion]
 ) -> tuple[Array, Array]:
-    """A new release as `in_two` gives it, from the parts that `draw` gives for each block."""
+    """A new release of `size` values as two floats each. `draw` gives the values of one block."""
     near, far = np.empty(size), np.empty(size)
 
     def fill(rng: np.random.Generator, block: slice) -> None:
-        near[block], far[block] = in_two(draw(rng, block))
+        near[block], far[block] = as_two_floats(draw(rng, block))
 
     randomness.in_blocks(size, fill)
     return near, far
@@ -76,12 +76,12 @@ def draw_among(
 
 
 def zeros(family: NoiseFamily, size: int) -> Array:
-    """No noise, in the family's type and in no memory."""
+    """Noise of 0 in the family's type, as a read-only view that takes no memory."""
     return np.broadcast_to(np.zeros(1, np.int64 if family.integer else np.float64), size)
 
 
 def complete(family: NoiseFamily, scales: Iterable[float], known: Rung) -> dict[float, Array]:
-    """Whole noise paths through `scales`, given their noise at one scale."""
+    """Draw the noise at each of `scales`, given the noise at one `known` scale."""
     paths = dict([known])
     origin = 0.0, zeros(family, len(known[1]))
     for scale in scales:

@@ -36,10 +36,11 @@ def check_output_size(family: TailFamily, universe: int, events: list[Event]) ->
 
 
 class SparseLadder(KeyedLadder):
-    """Equal in law to noising every cell of the universe and hiding those under a threshold.
+    """A thresholded histogram over a public universe, from `make_lossless_sparse_histogram`.
 
+    It is equal in law to noising every cell of the universe and hiding those under a threshold.
     Cells with a count are tracked on an open ladder, and an empty cell joins them when it is
-    first shown. All that is known of the others is that they missed every earlier event.
+    first shown. All that is known of the others is that no earlier release showed them.
     """
 
     _kind = "sparse"
@@ -58,9 +59,23 @@ class SparseLadder(KeyedLadder):
         share: float | None = None,
         threshold: float | None = None,
     ) -> dict[int, Any]:
-        """The cells whose noisy count reaches `threshold`, sorted by key.
+        """The cells whose noisy count reaches `threshold`. Asking again gives the same answer.
 
-        The default threshold is the lowest at which at most 0.05 empty cells are expected.
+        Args:
+            scale: The tier's noise scale. With neither this nor `share`, the tier is the ceiling.
+            share: The tier's part of the ceiling's budget, above 0 and up to 1. It means the scale
+                ceiling/√share for Gaussian noise and ceiling/share for Laplace noise.
+            threshold: The least noisy count to show. The default is the lowest at which at most
+                0.05 empty cells are expected.
+
+        Returns:
+            A dict of noisy counts, sorted by key.
+
+        Raises:
+            ArgumentError: An argument is out of range, or both `scale` and `share` are given.
+            RefusedError: The scale is under the ceiling, or the ladder's releases would be expected
+                to show over 2,000,000 empty cells in all.
+            StoreError: The ladder's file cannot be used.
         """
         with self._transaction() as header:
             scale = self._scale(header, scale, share)
@@ -82,7 +97,20 @@ class SparseLadder(KeyedLadder):
         return dict(zip(keys[order].tolist(), values[order].tolist(), strict=True))
 
     def threshold(self, scale: float | None = None, *, share: float | None = None) -> float:
-        """The threshold that `release` uses when it is given none."""
+        """The threshold that `release` uses when it is given none.
+
+        Args:
+            scale: The tier's noise scale. With neither this nor `share`, the tier is the ceiling.
+            share: The tier's part of the ceiling's budget, as in `release`.
+
+        Returns:
+            The lowest threshold at which at most 0.05 empty cells are expected.
+
+        Raises:
+            ArgumentError: An argument is out of range, or both `scale` and `share` are given.
+            RefusedError: The scale is under the ceiling.
+            StoreError: The ladder's file cannot be used.
+        """
         with self._transaction() as header:
             scale = self._scale(header, scale, share)
         return default_threshold(self._family, scale, header["universe"])

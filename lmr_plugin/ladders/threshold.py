@@ -36,9 +36,10 @@ def private_threshold(
 
 
 class ThresholdLadder(KeyedLadder):
-    """Only keys in the data get noise, so showing one that a single person made exposes them.
+    """A thresholded histogram of the keys in the data, from `make_lossless_threshold`.
 
-    Tiers that collude pay the largest ρ or ε among them, but the sum of their δ.
+    Showing a key that only one person has would expose them, and each release spends some δ on
+    that chance. Tiers that collude pay the largest ρ or ε among them, but the sum of their δ.
     """
 
     _kind = "threshold"
@@ -63,7 +64,21 @@ class ThresholdLadder(KeyedLadder):
         """The keys whose noisy count clears the threshold that `delta` buys, sorted.
 
         An answer that was given before is free, whichever `delta` leads to its threshold.
-        Without `delta`, it repeats the first release at that scale.
+
+        Args:
+            scale: The tier's noise scale. With neither this nor `share`, the tier is the ceiling.
+            share: The tier's part of the ceiling's budget, above 0 and up to 1. It means the scale
+                ceiling/√share for Gaussian noise and ceiling/share for Laplace noise.
+            delta: The δ to spend. Without it, the first release at that scale is repeated.
+
+        Returns:
+            A dict of noisy counts, sorted by key.
+
+        Raises:
+            ArgumentError: An argument is out of range, both `scale` and `share` are given, or
+                `delta` is missing for a scale that has no release.
+            RefusedError: The scale is under the ceiling, or `delta` is more than `delta_left`.
+            StoreError: The ladder's file cannot be used.
         """
         with self._transaction() as header:
             scale = self._scale(header, scale, share)
@@ -79,7 +94,23 @@ class ThresholdLadder(KeyedLadder):
     def threshold(
         self, scale: float | None = None, *, share: float | None = None, delta: float | None = None
     ) -> float:
-        """The noisy count that a key must reach in that `release`. Asking spends nothing."""
+        """The threshold that `release` would use with these arguments. Asking spends nothing.
+
+        Args:
+            scale: The tier's noise scale. With neither this nor `share`, the tier is the ceiling.
+            share: The tier's part of the ceiling's budget, as in `release`.
+            delta: The δ that the release would spend. Without it, that of the first release at that
+                scale.
+
+        Returns:
+            The noisy count that a key must reach to be shown.
+
+        Raises:
+            ArgumentError: An argument is out of range, both `scale` and `share` are given, or
+                `delta` is missing for a scale that has no release.
+            RefusedError: The scale is under the ceiling.
+            StoreError: The ladder's file cannot be used.
+        """
         with self._transaction() as header:
             return self._request(header, self._scale(header, scale, share), delta)[1]
 

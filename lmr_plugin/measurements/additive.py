@@ -37,7 +37,7 @@ def make_for_family(
         raise ArgumentError(f"{family.name} noise is added to integers only. Chain a count first")
     if type(family) in _IN_OPENDP:
         return anchors.make_dense(domain, metric, family, scale, sampler)
-    if not anchors.is_ours(sampler):
+    if not anchors.names_our_sampler(sampler):
         raise ArgumentError(f"OpenDP has no sampler for {family.name} noise. Leave out `sampler`")
     family = family.on_integers() if space.integer else family
     scale = spaces.any_scale(scale)
@@ -54,7 +54,7 @@ def make_for_family(
             return anchors.loss_without_noise(family, claimed(distance, 0.5))
         return claimed(distance, scale)
 
-    function = anchors.sealing(space, family, scale, fast=True)
+    function = anchors.sealed_ladder_function(space, family, scale, ours=True)
     return make_measurement(domain, metric, family, scale, function, privacy_map)
 
 
@@ -63,12 +63,24 @@ def make_lossless_gaussian(
 ) -> dp.Measurement:
     """Gaussian noise at `scale` and at every larger scale, for the price of `make_gaussian`.
 
-    Takes a number under absolute distance or a vector under L2 distance, and returns a ladder
-    sealed at `scale`. `sampler="opendp"` has OpenDP's own code draw the anchor.
-
     Privacy: the anchor is one Gaussian release, and rungs are drawn without the data, so all
     releases together are post-processing of it. Integers get the same fine-grained noise as
     floats, because steps from a discrete anchor would not give the lower tiers their law.
+
+    Args:
+        input_domain: A number or a vector. Floats need `nan=False`.
+        input_metric: Absolute distance for a number, and L2 distance for a vector.
+        scale: The ceiling: the standard deviation of the most accurate release.
+        sampler: Whose code draws the anchor: ours with `"exact"` or `"fast"`, and OpenDP's own with
+            `"opendp"`, which is far slower on long vectors.
+
+    Returns:
+        A measurement that returns a sealed `DenseLadder` of floats. Its map gives ρ for all the
+        ladder's releases together.
+
+    Raises:
+        ArgumentError: The domain or metric does not fit, or another argument is out of range. A
+            finite `scale` from 0 up that cannot be drawn is refused only on running.
     """
     return make_dense(input_domain, input_metric, Gaussian(), scale, sampler)
 
@@ -81,13 +93,27 @@ def make_lossless_laplace(
 ) -> dp.Measurement:
     """Laplace noise at `scale` and at every larger scale, for the price of `make_laplace`.
 
-    Takes a number under absolute distance or a vector under L1 distance. Integers get two-sided
-    geometric noise and stay integers. `sampler="opendp"` has OpenDP draw the anchor.
+    Integers get two-sided geometric noise and stay integers.
 
     Privacy: all releases are post-processing of the anchor. A step is often 0, so a tier often
     equals a more accurate one; steps keep to the anchor's type, and every float release is
     rounded to its own grid, so that its digits never say when. Floats are first rounded to a
     lattice at random, which `LatticeLaplace` pays for with a little more noise.
+
+    Args:
+        input_domain: A number or a vector. Floats need `nan=False`.
+        input_metric: Absolute distance for a number, and L1 distance for a vector.
+        scale: The ceiling: the Laplace parameter b of the most accurate release.
+        sampler: Whose code draws the anchor: ours with `"exact"` or `"fast"`, and OpenDP's own with
+            `"opendp"`, which is far slower on long vectors.
+
+    Returns:
+        A measurement that returns a sealed `DenseLadder`. Its map gives ε for all the ladder's
+        releases together.
+
+    Raises:
+        ArgumentError: The domain or metric does not fit, or another argument is out of range. A
+            finite `scale` from 0 up that cannot be drawn is refused only on running.
     """
     return make_dense(input_domain, input_metric, Laplace(), scale, sampler)
 

@@ -11,11 +11,11 @@ import numpy as np
 import opendp.prelude as dp
 
 from ..ladders.dense import DenseLadder
-from ..ladders.rungs import draw_parts
-from ..ladders.walks.sealing import as_anchor
+from ..ladders.rungs import draw_expansion
+from ..ladders.walks.base import as_anchor
 from ..noise import expansions, grid
-from ..noise.exact import brownian
-from ..noise.exact.lattice import LATTICE_BITS, LatticeLaplace
+from ..noise.exact import gaussian
+from ..noise.exact.laplace import LATTICE_BITS, LatticeLaplace
 from ..noise.expansions import Expansion
 from ..noise.family import Array, NoiseFamily, check_choice
 from ..noise.gaussian import Gaussian
@@ -27,8 +27,8 @@ from .spaces import Numbers, any_scale, exact_distance, numbers
 LARGEST_CONVERTIBLE_RHO = 6e4
 
 
-def is_ours(sampler: object) -> bool:
-    """Whether `sampler` names our exact sampler, which "fast" does too, and not OpenDP's."""
+def names_our_sampler(sampler: object) -> bool:
+    """True for "exact" and its other name "fast", and False for "opendp"."""
     return check_choice("sampler", sampler, "exact", "fast", "opendp") != "opendp"
 
 
@@ -40,16 +40,16 @@ def exact_anchor(
 
     def first(rng: np.random.Generator, block: slice) -> Expansion:
         if isinstance(family, Gaussian):
-            return brownian.draw(rng, (0.0, expansions.cut(values, block)), scale, None)
+            return gaussian.draw(rng, (0.0, expansions.sliced(values, block)), scale, None)
         lattice = LatticeLaplace(unit, rounded=True)
-        return lattice.first_release(rng, expansions.cut(values, block), scale)
+        return lattice.first_release(rng, expansions.sliced(values, block), scale)
 
     header = {} if isinstance(family, Gaussian) else {"lattice": unit}
-    return as_anchor(draw_parts(len(values[0]), first), scale), header
+    return as_anchor(draw_expansion(len(values[0]), first), scale), header
 
 
 def read_exactly(space: Numbers, data: Any) -> Expansion:
-    """The data as floats, in as many parts as 64-bit integers need."""
+    """The data as an expansion, so that 64-bit integers keep every digit."""
     items = data if space.norm else [data]
     return expansions.of_numbers(np.fromiter(items, space.dtype, len(items)))
 
@@ -88,20 +88,20 @@ def loss_without_noise(family: NoiseFamily, at_half: float) -> float:
     return math.inf if at_half else 0.0
 
 
-def sealing(
-    space: Numbers, family: NoiseFamily, scale: float, *, fast: bool
+def sealed_ladder_function(
+    space: Numbers, family: NoiseFamily, scale: float, *, ours: bool
 ) -> Callable[[Any], DenseLadder]:
     """The function of a dense measurement: from data to a ladder sealed at `scale`.
 
-    If `fast`, we draw the anchor, and otherwise OpenDP does.
+    If `ours`, our own sampler draws the anchor, and otherwise OpenDP's does.
     """
     scalar = space.norm is None
 
     def function(data: Any) -> DenseLadder:
-        if fast and not family.integer:
+        if ours and not family.integer:
             return _on_floats(family, read_exactly(space, data), scale, scalar)
         values = space.read(data, family)
-        if fast:
+        if ours:
             return DenseLadder._on(family, (values,), 0.0, scalar=scalar).seal(scale)
         noisy = draw(opendp_noise(family, scale, integer=family.integer), values)
         noisy = noisy if family.integer else grid.as_floats(noisy)
@@ -114,7 +114,7 @@ def _on_floats(family: NoiseFamily, values: Expansion, scale: float, scalar: boo
     if type(family) in (Gaussian, Laplace):
         anchor, header = exact_anchor(family, values, scale)
         return DenseLadder._on(family, anchor, scale, scalar=scalar, **header)
-    return DenseLadder._on(family, expansions.in_two(values), 0.0, scalar=scalar).seal(scale)
+    return DenseLadder._on(family, expansions.as_two_floats(values), 0.0, scalar=scalar).seal(scale)
 
 
 def make_dense(
@@ -129,6 +129,6 @@ def make_dense(
         metric,
         family,
         scale,
-        sealing(space, family, scale, fast=is_ours(sampler)),
+        sealed_ladder_function(space, family, scale, ours=names_our_sampler(sampler)),
         lambda d_in: loss(family, exact_distance(d_in), scale),
     )

@@ -14,7 +14,7 @@ from ..errors import ArgumentError
 from ..ladders.factorized import FactorizedLadder
 from ..ladders.factors.base import Factors
 from ..ladders.opening import on_multiples
-from ..ladders.walks.sealing import as_anchor
+from ..ladders.walks.base import as_anchor
 from ..ladders.workloads import Factorization
 from ..noise import expansions, grid
 from ..noise.expansions import Expansion
@@ -38,17 +38,32 @@ def make_lossless_factorization(
 ) -> dp.Measurement:
     """L·(R·x + noise), at `scale` and at every larger scale.
 
-    Takes a vector under L1 distance or, for Gaussian noise, L2 distance. If its domain has no
-    size, the vector is cut or padded with zeros to fit R.
-
     Privacy: R·x is computed exactly and rounded down to a lattice, which can add one unit to
     each row's movement; the map pays for that. Noise is added to it exactly, and the rest is
     post-processing. Sensitivity is exact under L1 input, and a bound under L2 input.
+
+    Args:
+        input_domain: A vector. If it has no size, the input is cut or padded with zeros to fit R.
+        input_metric: L1 distance or, for Gaussian noise, L2 distance.
+        scale: The ceiling: the scale of the noise on R·x in the most accurate release.
+        factorization: L and R, from `running_total`, `sliding_window`, `marginals` or
+            `Factorization`.
+        noise: `"gaussian"`, priced in ρ, or `"laplace"`, priced in ε.
+        sampler: Whose code draws the anchor: ours with `"exact"` or `"fast"`, and OpenDP's own with
+            `"opendp"`, which is far slower on long vectors.
+
+    Returns:
+        A measurement that returns a sealed `FactorizedLadder`. Its map gives ρ or ε for all the
+        ladder's releases together.
+
+    Raises:
+        ArgumentError: The domain or metric does not fit, or another argument is out of range. A
+            finite `scale` from 0 up that cannot be drawn is refused only on running.
     """
     if not isinstance(factorization, Factorization):
         raise ArgumentError(
-            "factorization must be lmr.Factorization(left, right), lmr.running_total(n) or "
-            "lmr.sliding_window(n, width)"
+            "factorization must be lmr.Factorization(left, right), lmr.running_total(n), "
+            "lmr.sliding_window(n, width) or lmr.marginals(shape, tables)"
         )
     family = spaces.gaussian_or_laplace(noise)
     norm = spaces.numbers(input_domain, input_metric, (1, 2)[: family.norm]).norm
@@ -67,8 +82,8 @@ def make_for_series(
 ) -> dp.Measurement:
     """The same for several series end to end: R is then block diagonal, with the same norms."""
     space = series_space(domain, metric, factors, series, family)
-    scale, ours = spaces.any_scale(scale), anchors.is_ours(sampler)
-    product = Product(space, factors, series, family.norm, scale)
+    scale, ours = spaces.any_scale(scale), anchors.names_our_sampler(sampler)
+    product = LatticeProduct(space, factors, series, family.norm, scale)
 
     def function(data: Any) -> FactorizedLadder:
         header: dict[str, Any] = {}
@@ -77,7 +92,7 @@ def make_for_series(
         else:
             noise = anchors.opendp_noise(family, scale / product.unit, integer=True)
             drawn = anchors.draw(noise, np.zeros(series * factors.rows, np.int64))
-            anchor = as_anchor(expansions.in_two(product.read(data, plus=drawn)), scale)
+            anchor = as_anchor(expansions.as_two_floats(product.read(data, plus=drawn)), scale)
         return FactorizedLadder._on_product(family, factors, anchor, scale, **header)
 
     def privacy_map(d_in: float) -> float:
@@ -100,7 +115,7 @@ def series_space(
 
 
 @dataclass(frozen=True)
-class Product:
+class LatticeProduct:
     """R·x on the lattice for noise at `scale`, and how far it can move in the noise's `norm`."""
 
     space: spaces.Numbers
@@ -135,7 +150,7 @@ class Product:
 def open_series(family: NoiseFamily, factors: Factors, values: Array) -> FactorizedLadder:
     """An open ladder on R·x, for whole numbers x. Its state is as sensitive as the data."""
     fixed, exponent = factors.encode(grid.as_floats(values).reshape(-1, factors.size))
-    anchor = expansions.in_two(expansions.of_fixed_point(fixed.ravel(), exponent))
+    anchor = expansions.as_two_floats(expansions.of_fixed_point(fixed.ravel(), exponent))
     header = on_multiples(family, values, 2.0**factors.exponent)
     return FactorizedLadder._on_product(family, factors, anchor, 0.0, **header)
 

@@ -8,8 +8,7 @@ import opendp.prelude as dp
 
 from ..errors import ArgumentError
 from ..noise.family import check_number
-from ..noise.poisson import Poisson
-from ..noise.poisson_accounting import poisson_epsilon
+from ..noise.poisson import Poisson, poisson_epsilon
 from . import anchors, spaces
 from .chaining import make_measurement, twin
 
@@ -19,11 +18,23 @@ def make_lossless_poisson(
 ) -> dp.Measurement:
     """Poisson noise of rate `scale` and of every larger rate: never below the true value.
 
-    Takes an integer under absolute distance or an integer vector under L1 distance. The map
-    gives (ε, `delta`), where ε is infinite if `delta` is under the chance of noise below d_in.
-
     Privacy: all releases are post-processing of the anchor, so δ is paid once. ε is exact for a
     scalar and for a vector that moves by one, and otherwise an upper bound.
+
+    Args:
+        input_domain: An integer or a vector of integers.
+        input_metric: Absolute distance for an integer, and L1 distance for a vector.
+        scale: The ceiling: the rate λ of the most accurate release.
+        delta: The δ at which ε is reported, between 0 and 1. If it is under the chance of noise
+            below `d_in`, ε is infinite.
+
+    Returns:
+        A measurement that returns a sealed `DenseLadder` of integers. Its map gives (ε, δ) for all
+        the ladder's releases together.
+
+    Raises:
+        ArgumentError: The domain or metric does not fit, or another argument is out of range. A
+            finite `scale` from 0 up that cannot be drawn is refused only on running.
     """
     family = Poisson()
     space = spaces.numbers(input_domain, input_metric, norms=(1,))
@@ -44,7 +55,7 @@ def make_lossless_poisson(
         input_metric,
         family,
         scale,
-        anchors.sealing(space, family, scale, fast=True),
+        anchors.sealed_ladder_function(space, family, scale, ours=True),
         privacy_map,
         with_delta=True,
     )

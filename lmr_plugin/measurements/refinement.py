@@ -18,11 +18,11 @@ from ..noise.gaussian import Gaussian
 from ..noise.upward import float_up
 from . import anchors, spaces
 from .chaining import make_measurement, twin
-from .factorization import Product, series_space
+from .factorization import LatticeProduct, series_space
 
 
 @dataclass(frozen=True)
-class PlainValues:
+class PaddedValues:
     """The data themselves, cut or padded with zeros to `size`."""
 
     space: spaces.Numbers
@@ -36,9 +36,9 @@ class PlainValues:
         return spaces.exact_distance(d_in)
 
 
-def reader(
+def refinement_input(
     ladder: object, domain: dp.Domain, metric: dp.Metric, scale: float
-) -> PlainValues | Product:
+) -> PaddedValues | LatticeProduct:
     """How to read the data for `ladder` at `scale`, and the L2 sensitivity of what is read."""
     if not isinstance(ladder, DenseLadder):
         raise ArgumentError(
@@ -51,12 +51,12 @@ def reader(
     if isinstance(ladder, FactorizedLadder):
         factors, series = ladder._factors, ladder._series
         space = series_space(domain, metric, factors, series, ladder._family)
-        return Product(space, factors, series, 2, scale)
+        return LatticeProduct(space, factors, series, 2, scale)
     space = spaces.numbers(domain, metric, norms=(2,))
     if (space.norm is None) != header["scalar"] or space.size not in (None, size):
         held = "one number" if header["scalar"] else f"a vector of {size} values"
         raise ArgumentError(f"this ladder holds {held}, not {domain}. Chain what it was made with")
-    return PlainValues(space, size)
+    return PaddedValues(space, size)
 
 
 def can_refine(family: NoiseFamily) -> bool:
@@ -95,12 +95,12 @@ def make_lossless_reading(
             its releases.
     """
     scale = spaces.any_scale(scale)
-    source = reader(ladder, input_domain, input_metric, scale)
+    source = refinement_input(ladder, input_domain, input_metric, scale)
     ceiling, ladder_id = ladder.ceiling or 0.0, ladder._id
 
     def function(data: Any) -> Reading:
         # Neighbours under L2 distance have the same length, so this tells nothing about anyone.
-        if isinstance(source, PlainValues) and source.space.norm and len(data) != source.size:
+        if isinstance(source, PaddedValues) and source.space.norm and len(data) != source.size:
             raise ArgumentError(
                 f"this ladder holds {source.size} values, and the input has another length. "
                 "Chain what the ladder was made with"

@@ -26,11 +26,26 @@ def make_lossless_sparse_histogram(
 ) -> dp.Measurement:
     """Noisy counts of the keys in `range(universe)` that clear a threshold, with no δ.
 
-    Takes the output of `then_count_by`; keys outside the universe are ignored. The ladder holds
-    the exact counts, so a saved one is as sensitive as the data.
+    The ladder holds the exact counts, so a saved one is as sensitive as the data.
 
     Privacy: the releases have the joint law of a dense ladder over the whole universe, sealed at
     `scale`, with each release thresholded. That is post-processing of one dense release.
+
+    Args:
+        input_domain: Counts by integer key, as from `then_count_by`.
+        input_metric: The metric that `then_count_by` gives.
+        scale: The ceiling, as the Gaussian's standard deviation or the Laplace's b.
+        universe: The number of possible keys, up to 2⁶³ − 1. Keys outside `range(universe)` are
+            ignored.
+        noise: `"gaussian"`, priced in ρ, or `"laplace"`, priced in ε.
+
+    Returns:
+        A measurement that returns a `SparseLadder`. Its map gives ρ or ε for all the ladder's
+        releases together.
+
+    Raises:
+        ArgumentError: The domain or metric does not fit, or another argument is out of range. A
+            finite `scale` from 0 up that cannot be drawn is refused only on running.
     """
     key_type, space = spaces.counts_by_key(input_domain, input_metric)
     if key_type in ("String", "bool"):

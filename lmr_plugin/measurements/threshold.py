@@ -26,13 +26,28 @@ def make_lossless_threshold(
 ) -> dp.Measurement:
     """Noisy counts of the keys in the data that clear a threshold. Releases share out `delta`.
 
-    Takes the output of `then_count_by`. `d_in` is how many rows one person has, or the bounds
-    (keys, total, most in one key) that the transformation's map gives. The ladder holds the
-    exact keys and counts, so a saved one is as sensitive as the data.
+    The ladder holds the exact keys and counts, so a saved one is as sensitive as the data.
 
     Privacy: keys that both neighbours have are on a dense ladder sealed at `scale`. A key that
     only one has holds at most L∞, and there are at most L0 such keys, so each release shows one
     with probability at most the δ it spends. A union bound over releases gives `delta`.
+
+    Args:
+        input_domain: Counts by key, as from `then_count_by`.
+        input_metric: The metric that `then_count_by` gives.
+        scale: The ceiling, as the Gaussian's standard deviation or the Laplace's b.
+        delta: The δ that the ladder's releases may spend between them, from 1e-100 and under 1.
+        d_in: How many rows one person has, or the bounds `(keys, total, most in one key)` that the
+            transformation's map gives. The map refuses a larger distance.
+        noise: `"gaussian"`, priced in ρ, or `"laplace"`, priced in ε.
+
+    Returns:
+        A measurement that returns a `ThresholdLadder`. Its map gives (ρ, δ) or (ε, δ) for all the
+        ladder's releases together.
+
+    Raises:
+        ArgumentError: The domain or metric does not fit, or another argument is out of range. A
+            finite `scale` from 0 up that cannot be drawn is refused only on running.
     """
     _, space = spaces.counts_by_key(input_domain, input_metric)
     family = spaces.gaussian_or_laplace(noise)

@@ -1,4 +1,7 @@
-"""Vectors that need more than 53 bits, each held as the exact sum of a few float arrays."""
+"""Floating-point expansions: vectors that need more than 53 bits for each value.
+
+An expansion is a few float arrays, its components, whose exact sum is the vector.
+"""
 
 from __future__ import annotations
 
@@ -11,11 +14,11 @@ from .family import Array
 from .grid import LARGEST_EXACT_INTEGER, as_floats, largest
 
 Expansion = tuple[Array, ...]
-"""The largest part comes first."""
+"""The largest component comes first."""
 
 
 def of_numbers(values: Array) -> Expansion:
-    """Floats as `as_floats` gives them, though perhaps no copy, and integers with every digit."""
+    """Integers with every digit, or floats made finite. It may share memory with `values`."""
     if largest(values) < LARGEST_EXACT_INTEGER:  # and so none is NaN
         return (values.astype(np.float64, copy=False),)
     if values.dtype.kind == "f":
@@ -24,7 +27,7 @@ def of_numbers(values: Array) -> Expansion:
 
 
 def of_fixed_point(fixed: Array, exponent: int) -> Expansion:
-    """Python integers times 2^`exponent`."""
+    """The expansion of an array of Python integers times 2^`exponent`."""
     near = fixed.astype(np.float64)
     first = np.ldexp(near, exponent)
     if largest(near) < LARGEST_EXACT_INTEGER:
@@ -32,53 +35,60 @@ def of_fixed_point(fixed: Array, exponent: int) -> Expansion:
     return first, *of_fixed_point(fixed - np.frompyfunc(int, 1, 1)(near), exponent)
 
 
-def cut(parts: Expansion, block: slice) -> Expansion:
-    return tuple(part[block] for part in parts)
+def sliced(components: Expansion, block: slice) -> Expansion:
+    """The expansion of one block of the vector."""
+    return tuple(component[block] for component in components)
 
 
-def exactly(parts: Expansion, place: int) -> Fraction:
-    return sum((Fraction(part[place]) for part in parts), Fraction())
+def fraction_at(components: Expansion, place: int) -> Fraction:
+    """The exact value at one place in the vector."""
+    return sum((Fraction(component[place]) for component in components), Fraction())
 
 
-def truncated(parts: Expansion, unit: float) -> Expansion:
-    """Each part, rounded towards 0 to a multiple of a power of two. What it loses is a float."""
-    wholes = tuple(part * (1 / unit) for part in parts)
+def truncated(components: Expansion, unit: float) -> Expansion:
+    """Each component rounded towards 0 to a multiple of `unit`, a power of two.
+
+    The difference from the original is exactly a float.
+    """
+    wholes = tuple(component * (1 / unit) for component in components)
     for whole in wholes:
         np.trunc(whole, out=whole)
         whole *= unit
     return wholes
 
 
-def in_two(parts: Expansion) -> tuple[Array, Array]:
+def as_two_floats(components: Expansion) -> tuple[Array, Array]:
     """The float nearest to the sum, and the one nearest to the rest.
 
-    Both depend on the sum alone, and say nothing of how it was divided into parts.
+    Both depend on the sum alone, and say nothing of how it was divided into components.
     """
-    if len(parts) == 1:
-        return parts[0] + 0.0, np.zeros(len(parts[0]))
-    if len(parts) == 2:  # Knuth's two-sum, which is exact
-        one, other = parts
+    if len(components) == 1:
+        return components[0] + 0.0, np.zeros(len(components[0]))
+    if len(components) == 2:  # Knuth's two-sum, which is exact
+        one, other = components
         near = one + other
         share = near - one
         return near + 0.0, (one - (near - share)) + (other - share) + 0.0
-    near = _sum(parts)
-    return near, _sum((*parts, -near))
+    near = _sum(components)
+    return near, _sum((*components, -near))
 
 
-def _sum(parts: Expansion) -> Array:
-    rows = zip(*map(memoryview, parts), strict=True)  # type: ignore[arg-type]
-    return np.fromiter(map(math.fsum, rows), np.float64, len(parts[0])) + 0.0
+def _sum(components: Expansion) -> Array:
+    rows = zip(*map(memoryview, components), strict=True)  # type: ignore[arg-type]
+    return np.fromiter(map(math.fsum, rows), np.float64, len(components[0])) + 0.0
 
 
-def clamped(parts: Expansion, middle: Array, reach: float) -> Expansion:
-    """The values, held exactly to `middle` ± `reach`."""
-    distance = np.abs(parts[0] - middle) + sum(np.abs(part) for part in parts[1:])
+def clamped(components: Expansion, middle: Array, reach: float) -> Expansion:
+    """The vector, with each value clamped exactly to `middle` ± `reach`."""
+    distance = np.abs(components[0] - middle) + sum(
+        np.abs(component) for component in components[1:]
+    )
     suspects = (distance > reach / 2).nonzero()[0].tolist()
     if not suspects:
-        return parts
-    held = np.array([*parts, np.zeros(len(middle))])
+        return components
+    held = np.array([*components, np.zeros(len(middle))])
     for i in suspects:
-        offset = exactly(parts, i) - Fraction(middle[i])
+        offset = fraction_at(components, i) - Fraction(middle[i])
         if abs(offset) > reach:
             held[:, i] = 0.0
             held[0, i], held[-1, i] = middle[i], math.copysign(reach, offset)

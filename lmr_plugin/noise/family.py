@@ -28,6 +28,7 @@ class NoiseFamily(ABC):
     """
 
     name: ClassVar[str]
+    """The lower-case name that `noise=`, YAML and saved ladders know it by."""
     integer: ClassVar[bool] = False
     """Whether the noise is whole numbers. It is then added to integers only."""
     guarantee: ClassVar[Guarantee | None] = None
@@ -39,33 +40,91 @@ class NoiseFamily(ABC):
 
     @abstractmethod
     def step(self, rng: np.random.Generator, fine: float, coarse: float, size: int) -> Array:
-        """Draw Y(coarse) − Y(fine) `size` times. With `fine` = 0, that is the noise itself."""
+        """Draw Y(coarse) − Y(fine), where Y(s) is the noise at scale s.
+
+        Args:
+            rng: The only source of randomness to use.
+            fine: The smaller scale. If it is 0, the step is the noise itself.
+            coarse: The larger scale.
+            size: How many independent draws to make.
+
+        Returns:
+            A flat array of `size` finite floats, or of integers if `integer` is true.
+        """
 
     @abstractmethod
     def split(
         self, rng: np.random.Generator, fine: float, mid: float, coarse: float, gap: Array
     ) -> Array:
-        """Draw Y(mid) − Y(fine) for each `gap` = Y(coarse) − Y(fine). `fine` may be 0."""
+        """Draw Y(mid) − Y(fine), given Y(coarse) − Y(fine).
+
+        Args:
+            rng: The only source of randomness to use.
+            fine: The smallest scale, which may be 0.
+            mid: The new scale, between the other two.
+            coarse: The largest scale.
+            gap: Y(coarse) − Y(fine) for each value. It is read-only.
+
+        Returns:
+            An array of the same length and type as `gap`.
+        """
 
     def privacy_map(self, d_in: float, scale: float) -> float:
-        """An upper bound on the privacy loss of noise at `scale` on inputs `d_in` apart."""
+        """The privacy loss of one release. A family with a `guarantee` must define it.
+
+        Args:
+            d_in: The distance between neighbouring inputs, in the family's `norm`.
+            scale: The scale of the noise. A search may ask for any from 1e-30 up.
+
+        Returns:
+            An upper bound on ρ or ε, as `guarantee` says.
+
+        Raises:
+            NotImplementedError: The family has no privacy map.
+        """
         raise NotImplementedError
 
     def std(self, scale: float) -> float:
-        """The standard deviation of the noise. By default, estimated from `step`."""
+        """The spread of the noise. By default, it is estimated from `step`.
+
+        Args:
+            scale: The scale of the noise.
+
+        Returns:
+            The standard deviation.
+        """
         return float(_sample(self, scale).std())
 
     def mean(self, scale: float) -> float:
-        """The mean of the noise, which intervals are centred on."""
+        """The centre of the noise, and so of its intervals. By default, 0.
+
+        Args:
+            scale: The scale of the noise.
+
+        Returns:
+            The mean.
+        """
         return 0.0
 
     def half_width(self, scale: float, alpha: float) -> float:
-        """The least h with P(|noise − mean| > h) ≤ `alpha`. By default, estimated from `step`."""
+        """Half the width of a confidence interval. By default, it is estimated from `step`.
+
+        Args:
+            scale: The scale of the noise.
+            alpha: The chance of noise outside the interval.
+
+        Returns:
+            The least h with P(|noise − mean| > h) ≤ `alpha`.
+        """
         errors = np.abs(_sample(self, scale) - self.mean(scale))
         return float(np.quantile(errors, 1 - alpha, method="higher"))
 
     def on_integers(self) -> NoiseFamily:
-        """The family to use when the exact value is whole."""
+        """Choose the noise for a statistic whose exact value is whole.
+
+        Returns:
+            The family to use for it. By default, this one.
+        """
         return self
 
 

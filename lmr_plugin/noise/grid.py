@@ -50,7 +50,7 @@ def saturating_add(values: Array, noise: Array) -> Array:
     return total
 
 
-def add_in_parts(values: Array, noise: Array, unit: float, offset: float) -> tuple[Array, Array]:
+def sum_on_grid(values: Array, noise: Array, unit: float, offset: float) -> tuple[Array, Array]:
     """Two multiples of `unit` whose exact sum is ⌊(values + noise)/unit + offset⌋·unit.
 
     The noise meets only the part of each value below `unit`, so it loses no bits to a large one.
@@ -70,13 +70,13 @@ def noisy(values: Array, noise: Array, scale: float) -> Array:
     """`values` + `noise` as it may be released at `scale`."""
     if values.dtype.kind == "i":
         return saturating_add(values, noise)
-    whole, rest = add_in_parts(values, noise, spacing(scale), 0.5)
+    whole, rest = sum_on_grid(values, noise, spacing(scale), 0.5)
     whole += rest
     whole += 0.0  # no negative zero
     return whole
 
 
-def cut(threshold: float, scale: float, integer: bool) -> float:
+def least_to_reach(threshold: float, scale: float, integer: bool) -> float:
     """The least value + noise whose release at `scale` reaches `threshold`."""
     if integer:
         return float(math.ceil(threshold))

@@ -13,7 +13,7 @@ import lmr_plugin as lmr
 from lmr_plugin.errors import RefusedError
 from lmr_plugin.ladders.keyed import raise_ceiling
 from lmr_plugin.ladders.threshold import private_threshold
-from lmr_plugin.noise.exact.brownian import LEAST_RATIO
+from lmr_plugin.noise.exact.gaussian import LEAST_RATIO
 from lmr_plugin.plugins import find_family
 
 pytestmark = pytest.mark.usefixtures("seeded")

@@ -10,7 +10,7 @@ from scipy import optimize, stats
 from support import spaces
 
 import lmr_plugin as lmr
-from lmr_plugin.noise.poisson_accounting import poisson_epsilon, scalar_epsilon, theorem_epsilon
+from lmr_plugin.noise.poisson import poisson_epsilon, scalar_epsilon, theorem_epsilon
 
 
 def true_delta(rate, shifts, epsilon):

@@ -4,7 +4,7 @@ import itertools
 from decimal import Context, Decimal
 from fractions import Fraction
 
-from lmr_plugin.noise.exact import arrays, scalar
+from lmr_plugin.noise.exact import comparison
 
 PRECISE = Context(prec=120)
 
@@ -25,7 +25,7 @@ def ln(number):
     return Fraction(PRECISE.ln(PRECISE.divide(Decimal(number.numerator), number.denominator)))
 
 
-class Redrawn(scalar.Uniform):
+class Redrawn(comparison.Uniform):
     """Forgets the bits that were doubtful."""
 
     def __init__(self, rng, word, bits):
@@ -34,4 +34,4 @@ class Redrawn(scalar.Uniform):
 
 def plant(monkeypatch, fault):
     name, value = {"no margin": ("MARGIN", 0.0), "redraw on doubt": ("Uniform", Redrawn)}[fault]
-    monkeypatch.setattr(arrays, name, value)
+    monkeypatch.setattr(comparison, name, value)

@@ -1,8 +1,7 @@
 """Named records, in memory or in one SQLite file. Ladders and deployments share the format."""
 
-from .base import Record, Section, Store
+from .base import MemoryStore, Record, Section, Store
 from .file import FileStore, sync_folder
-from .memory import MemoryStore
 from .stored import Header, Stored, check_path
 
 __all__ = [

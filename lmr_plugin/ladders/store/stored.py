@@ -1,4 +1,4 @@
-"""Something that draws noise, and so must exist once: in one process's memory, or in one file."""
+"""The base of everything that draws noise, and so must exist once: in memory, or in one file."""
 
 from __future__ import annotations
 
@@ -11,9 +11,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ...errors import ArgumentError, RefusedError, StoreError
-from .base import Store
+from .base import MemoryStore, Store
 from .file import FileStore, sync_folder
-from .memory import MemoryStore
 
 Header = dict[str, Any]
 
@@ -26,7 +25,7 @@ def check_path(path: object) -> Path:
 
 
 class Stored:
-    """All that can change is in the store, so that every handle on a file sees the same."""
+    """A handle on a store. It caches nothing that changes, so all handles on a file agree."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
@@ -44,7 +43,17 @@ class Stored:
             yield header
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Move this ladder into a new file. Each rung is then committed before it is returned."""
+        """Move this ladder into a new file. Each rung is then committed before it is returned.
+
+        Args:
+            path: Where to make the file, which only its owner can read. `lmr.load` opens it.
+
+        Raises:
+            ArgumentError: `path` is not a path.
+            RefusedError: The file exists, the ladder is already saved or was copied by a fork, or
+                no plugin registers its noise family.
+            StoreError: The file cannot be written.
+        """
         path = check_path(path).absolute()
         with self._transaction():
             memory = self._movable()

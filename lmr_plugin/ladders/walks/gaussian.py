@@ -1,4 +1,8 @@
-"""Exact Gaussian rungs. Each is a release less the anchor, near enough to give the release back."""
+"""Exact Gaussian rungs.
+
+A rung is stored as its release less the anchor. That difference may be rounded, but by so little
+that rounding anchor + rung to the release's grid gives the release back exactly.
+"""
 
 from __future__ import annotations
 
@@ -10,20 +14,22 @@ import numpy as np
 
 from ...noise import expansions, grid, randomness
 from ...noise.discrete_anchor import DiscreteAnchor
-from ...noise.exact import brownian
-from ...noise.exact.brownian import LEAST_RATIO, Point
+from ...noise.exact import gaussian
+from ...noise.exact.gaussian import LEAST_RATIO, Point
 from ...noise.expansions import Expansion
 from ...noise.family import Array
 from ...noise.upward import root_up
-from ..rungs import Rung, draw_parts
-from .plain import Walk
-from .sealing import LARGEST_REST, Move, onto
+from ..rungs import Rung, draw_expansion
+from .base import LARGEST_REST, NewAnchor, Walk, reanchor_exactly
 
 Neighbour = Callable[[slice], Point]
 
 
 class GaussianWalk(Walk):
-    """The header's `levels` holds each scale that is served from a larger one."""
+    """Releases on one Brownian path. A scale very near another gets a little more noise.
+
+    The scale that is really drawn is its *level*. The header's `levels` holds those that differ.
+    """
 
     def _drawn_at(self, scale: float) -> float:
         return float(self._header.get("levels", {}).get(repr(scale), scale))
@@ -35,7 +41,7 @@ class GaussianWalk(Walk):
         return scales[place - 1], scales[place] if place < len(scales) else None
 
     def level(self, scale: float) -> float:
-        """Two levels are equal, or `LEAST_RATIO` apart."""
+        """The level to draw `scale` at. Any two levels are equal or `LEAST_RATIO` apart."""
         fine, coarse = self._neighbours(scale)
         low, wanted = self._drawn_at(fine), scale
         if "discrete" in self._header:
@@ -60,21 +66,21 @@ class GaussianWalk(Walk):
             finer = self._start() if fine == self._origin else self._at(fine)
             rung = self._draw(finer, level, self._at(coarse) if coarse else None)
         self._rungs[scale] = rung
-        self._serve(scale, level)
+        self._record_level(scale, level)
         return rung
 
-    def _serve(self, scale: float, level: float) -> None:
+    def _record_level(self, scale: float, level: float) -> None:
         if level != self._drawn_at(scale):
-            self._note(levels=self._header.get("levels", {}) | {repr(scale): level})
+            self._update_header(levels=self._header.get("levels", {}) | {repr(scale): level})
 
     def _draw(self, finer: Neighbour, level: float, coarser: Neighbour | None) -> Array:
         rung = np.empty(self.size)
 
         def fill(rng: np.random.Generator, block: slice) -> None:
-            first, *others = brownian.draw(rng, finer(block), level, coarser and coarser(block))
+            first, *others = gaussian.draw(rng, finer(block), level, coarser and coarser(block))
             out = np.subtract(first, self._anchor[block], out=rung[block])
-            for part in others:
-                out += part
+            for component in others:
+                out += component
 
         randomness.in_blocks(len(rung), fill)
         return rung
@@ -83,7 +89,7 @@ class GaussianWalk(Walk):
         """The anchor, with every bit."""
         level = self._drawn_at(self._origin)
         values = (self._anchor,) if self._rest is None else (self._anchor, self._rest)
-        return lambda block: (level, expansions.cut(values, block))
+        return lambda block: (level, expansions.sliced(values, block))
 
     def _at(self, scale: float) -> Neighbour:
         """The release at `scale`, before it is rounded to a float."""
@@ -96,21 +102,21 @@ class GaussianWalk(Walk):
 
     def _released(self, rung: Rung, block: slice = slice(None)) -> Expansion:
         unit = grid.spacing(self._drawn_at(rung[0]))
-        return grid.add_in_parts(self._anchor[block], rung[1][block], unit, 0.5)
+        return grid.sum_on_grid(self._anchor[block], rung[1][block], unit, 0.5)
 
-    def _sealed_at(self, scale: float) -> Move:
+    def _sealed_at(self, scale: float) -> NewAnchor:
         self._reach(scale)
-        return onto(self._at(scale)(slice(None))[1], scale, self._released)
+        return reanchor_exactly(self._at(scale)(slice(None))[1], scale, self._released)
 
     def seal(self, scale: float) -> None:
         super().seal(scale)
         if levels := self._header.get("levels"):
-            self._note(levels={key: levels[key] for key in levels if float(key) >= scale})
+            self._update_header(levels={key: levels[key] for key in levels if float(key) >= scale})
 
-    def refine(self, scale: float, reading: Expansion) -> None:
-        """Lower the ceiling's scale to `scale`, by a bridge from `reading` to the anchor.
+    def refine(self, scale: float, values: Expansion) -> None:
+        """Lower the ceiling's scale to `scale`, by a bridge from `values` to the anchor.
 
-        Given the old state, that is Gaussian noise on `reading` at a precision of
+        Given the old state, that is Gaussian noise on `values` at a precision of
         1/scale² − 1/ceiling², or less. The old anchor becomes a rung.
         """
         ceiling, old = self._origin, self._drawn_at(self._origin)
@@ -118,16 +124,20 @@ class GaussianWalk(Walk):
         bought = Fraction(scale) ** -2 - Fraction(ceiling) ** -2
         level = root_up(1 / (bought + Fraction(old) ** -2))
         if level * LEAST_RATIO > old:
-            self._serve(scale, old)
-            self._note(ceiling=scale)
+            self._record_level(scale, old)
+            self._update_header(ceiling=scale)
             return
         # The range depends on released values alone, so clamping to it costs nothing.
-        reading = expansions.clamped(reading, self._anchor, 2 * LARGEST_REST * ceiling)
+        values = expansions.clamped(values, self._anchor, 2 * LARGEST_REST * ceiling)
         coarser = self._at(ceiling)
 
         def bridge(rng: np.random.Generator, block: slice) -> Expansion:
-            return brownian.draw(rng, (0.0, expansions.cut(reading, block)), level, coarser(block))
+            return gaussian.draw(
+                rng, (0.0, expansions.sliced(values, block)), level, coarser(block)
+            )
 
-        release = draw_parts(self.size, bridge)
-        self._serve(scale, level)
-        self._move(scale, onto(release, scale, self._released), self._rungs.scales.tolist())
+        release = draw_expansion(self.size, bridge)
+        self._record_level(scale, level)
+        self._move(
+            scale, reanchor_exactly(release, scale, self._released), self._rungs.scales.tolist()
+        )

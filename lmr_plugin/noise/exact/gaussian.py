@@ -1,4 +1,8 @@
-"""The discrete Gaussian around any centre, by rejection from a staircase that lies above it."""
+"""Exact Gaussian releases.
+
+`discrete_gaussian` samples around any centre, by rejection from a staircase that lies above the
+curve. `draw` uses it to place a release on its grid, given the releases on either side.
+"""
 
 from __future__ import annotations
 
@@ -10,9 +14,11 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from .. import expansions, grid
+from ..expansions import Expansion
 from ..family import Array
-from . import arrays
-from .bounds import Interval, Real, decay, ratio, rise
+from . import comparison
+from .comparison import Interval, Real, decay, ratio, rise
 
 LARGEST_ERROR = 2.0**-10
 SLOT_BITS = 13
@@ -79,15 +85,15 @@ def discrete_gaussian(rng: np.random.Generator, centres: Centres, variance: Frac
     # Rounding moves a chance by under 2⁻⁴⁹(z²/2 + 1) of itself, and the centre's error by about
     # z·error/σ of itself. In the table z < 7.1, and beyond it chances fall faster than those grow.
     # So the two are under 2⁻⁴⁴ and 8·error/σ.
-    margin = arrays.MARGIN + 16 * centres.error / math.sqrt(variance)
+    margin = comparison.MARGIN + 16 * centres.error / math.sqrt(variance)
 
-    def attempt(places: arrays.Places, size: int) -> tuple[Array, Array]:
-        slot = arrays.integers(rng, size, SLOT_BITS).astype(np.intp)
+    def attempt(places: comparison.Places, size: int) -> tuple[Array, Array]:
+        slot = comparison.integers(rng, size, SLOT_BITS).astype(np.intp)
         move = stairs.start.take(slot)
-        move += arrays.integers(rng, size, stairs.bits)
+        move += comparison.integers(rng, size, stairs.bits)
         far = (slot < 2).nonzero()[0]
         if len(far):
-            strips = arrays.counts(rng, len(far), TAIL_RATE)
+            strips = comparison.counts(rng, len(far), TAIL_RATE)
             move[far] += np.copysign(strips * 2**stairs.bits, move[far])
 
         chance = centres.fraction[places] - move
@@ -112,8 +118,63 @@ def discrete_gaussian(rng: np.random.Generator, centres: Centres, variance: Frac
 
             return bounds
 
-        return move, arrays.below(rng, size, chance, margin, exact)
+        return move, comparison.below(rng, size, chance, margin, exact)
 
-    moves = arrays.until_accepted(len(centres.whole), attempt)
+    moves = comparison.until_accepted(len(centres.whole), attempt)
     moves += centres.whole
     return moves
+
+
+LEAST_RATIO = 1 + 2.0**-24
+"""Between two scales that are both drawn. It keeps each variance above 128 squared grid units."""
+
+Point = tuple[float, Expansion]
+"""A scale, and the values there. At scale 0 they are the exact ones."""
+
+
+def draw(rng: np.random.Generator, finer: Point, scale: float, coarser: Point | None) -> Expansion:
+    """The release at `scale`: a step beyond `finer`, or a Brownian bridge up to `coarser`."""
+    unit = grid.spacing(scale)
+    weight, variance = _bridge_law(finer[0], scale, coarser[0] if coarser else None)
+    start, end = finer[1], coarser[1] if coarser else None
+    base = expansions.truncated(start, unit)
+
+    def exact(i: int) -> Fraction:
+        mean = expansions.fraction_at(start, i)
+        if end:
+            mean += weight * (expansions.fraction_at(end, i) - mean)
+        return (mean - expansions.fraction_at(base, i)) / Fraction(unit)
+
+    # The centre is the mean less `base`, in grid units. `reach` bounds the sum of the sizes of its
+    # terms, and each of under 64 roundings errs by 2⁻⁵³ of that at most. No rounding is left out:
+    # underflow loses under 2⁻⁹⁰⁰, and the two large first components meet only each other.
+    centre = start[0] - base[0]
+    for part, whole in zip(start[1:], base[1:], strict=True):
+        centre += part - whole
+    reach = float(len(start))
+    if end:
+        terms = [end[0] - start[0], *end[1:], *(-part for part in start[1:])]
+        reach += float(weight) / unit * sum(map(grid.largest, terms))
+        centre += float(weight) * sum(terms[1:], terms[0])
+    centre *= 1 / unit
+    moves = discrete_gaussian(rng, _centres(centre, reach * 2.0**-47, exact), variance)
+    moves *= unit
+    return *base, moves
+
+
+@lru_cache(maxsize=256)
+def _bridge_law(fine: float, scale: float, coarse: float | None) -> tuple[Fraction, Fraction]:
+    """The coarser neighbour's weight in the mean, and the variance in squared grid units."""
+    before, here = Fraction(fine) ** 2, Fraction(scale) ** 2
+    weight = (here - before) / (Fraction(coarse) ** 2 - before) if coarse else Fraction()
+    return weight, (here - before) * (1 - weight) / Fraction(grid.spacing(scale)) ** 2
+
+
+def _centres(estimate: Array, error: float, exact: Callable[[int], Fraction]) -> Centres:
+    if error <= LARGEST_ERROR:
+        whole = np.floor(estimate)
+        return Centres(whole, estimate - whole, error, exact)
+    # Neighbours that lie some 2²⁰ standard deviations apart. This is slow, and as exact.
+    centres = [exact(i) for i in range(len(estimate))]
+    whole = np.array([math.floor(centre) for centre in centres], np.float64)
+    return Centres(whole, np.array([float(centre % 1) for centre in centres]), 2.0**-53, exact)

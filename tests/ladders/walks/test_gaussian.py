@@ -16,7 +16,7 @@ import lmr_plugin as lmr
 from lmr_plugin.ladders.rungs import zeros
 from lmr_plugin.measurements.factorization import make_for_series, open_series
 from lmr_plugin.noise import expansions, grid
-from lmr_plugin.noise.exact import brownian
+from lmr_plugin.noise.exact import gaussian
 from lmr_plugin.noise.gaussian import Gaussian
 
 pytestmark = pytest.mark.usefixtures("seeded")
@@ -49,13 +49,13 @@ def test_scales_one_float_apart(first, order):
 
 
 def test_crowded_scales_get_a_little_more_noise_and_keep_their_releases(monkeypatch, tmp_path):
-    variances, draw = [], brownian.discrete_gaussian
+    variances, draw = [], gaussian.discrete_gaussian
 
     def watched(rng, centres, variance):
         variances.append(variance)
         return draw(rng, centres, variance)
 
-    monkeypatch.setattr(brownian, "discrete_gaussian", watched)
+    monkeypatch.setattr(gaussian, "discrete_gaussian", watched)
     scales = (1 + np.random.default_rng(0).uniform(-8, 8, 120) * 2**-24).tolist()
     ladder = lmr.open_ladder([0.1, 7e9])
     promised, tiers = {}, {}
@@ -87,7 +87,7 @@ def test_the_joint_law_holds_beneath_the_last_bit_of_a_large_value(value, sealed
     for scale in (4, 0.25, 1):
         whole, part = unrounded(ladder, scale)
         noise[scale] = (whole - float(value)) + (part - (int(value) - int(float(value))))
-        exact = [float(expansions.exactly((whole, part), place)) for place in range(50)]
+        exact = [float(expansions.fraction_at((whole, part), place)) for place in range(50)]
         assert ladder.release(scale)[:50].tolist() == exact
     assert is_brownian(noise) > ALARM
 
@@ -104,7 +104,9 @@ def test_a_factorized_anchor_keeps_more_than_53_bits(sampler):
     else:
         ladder = open_series(Gaussian(), factors, np.array(values * series))
     fixed, exponent = factors.encode(np.array([values]))
-    near, far = expansions.in_two(expansions.of_fixed_point(np.tile(fixed[0], series), exponent))
+    near, far = expansions.as_two_floats(
+        expansions.of_fixed_point(np.tile(fixed[0], series), exponent)
+    )
     assert np.abs(far).max() >= 0.25
     noise = {}
     for scale in (1, 0.25, 0.5):
@@ -121,7 +123,7 @@ def test_a_new_tier_is_centred_on_the_released_values_of_its_neighbours(monkeypa
         seen.append((variance, [centres.exact(place) % 1 for place in range(3)]))
         return centres.whole + 0.0
 
-    monkeypatch.setattr(brownian, "discrete_gaussian", at_the_centre)
+    monkeypatch.setattr(gaussian, "discrete_gaussian", at_the_centre)
     middle, unit, weight = ladder.release(30), Fraction(2) ** -12, Fraction(899, 809_999)
     pairs = zip(map(Fraction, fine), map(Fraction, coarse), strict=True)
     means = [(a + weight * (b - a)) / unit for a, b in pairs]

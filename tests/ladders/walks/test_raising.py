@@ -13,7 +13,7 @@ import lmr_plugin as lmr
 from lmr_plugin.errors import RefusedError
 from lmr_plugin.ladders.opening import on_release
 from lmr_plugin.measurements.factorization import make_for_series
-from lmr_plugin.measurements.refinement import reader
+from lmr_plugin.measurements.refinement import refinement_input
 from lmr_plugin.noise.gaussian import Gaussian
 
 pytestmark = pytest.mark.usefixtures("seeded")
@@ -37,7 +37,7 @@ def adopted(value, ceiling):
 
 
 def refine(ladder, scale, value, size=SIZE):
-    reading = reader(ladder, *SPACE(), scale).read([value] * size)
+    reading = refinement_input(ladder, *SPACE(), scale).read([value] * size)
     return ladder._refine(scale, reading, paid_from=ladder.ceiling)
 
 
@@ -119,7 +119,7 @@ def test_a_factorized_reading_is_priced_like_the_first():
     measurement = lmr.make_lossless_factorization(
         *SPACE(norm=1), 0.5, factorization=lmr.running_total(3)
     )
-    sensitivity = reader(KINDS["square_root"](), *SPACE(norm=1), 0.5).sensitivity(2.0)
+    sensitivity = refinement_input(KINDS["square_root"](), *SPACE(norm=1), 0.5).sensitivity(2.0)
     assert float(2 * sensitivity**2) == pytest.approx(measurement.map(2.0), rel=1e-15)
 
 
@@ -138,4 +138,4 @@ def test_a_factorized_reading_is_priced_like_the_first():
 )
 def test_what_cannot_be_raised_is_refused_without_data(make, space, message):
     with pytest.raises(lmr.LosslessError, match=message):
-        reader(make(), *space(), 0.5)
+        refinement_input(make(), *space(), 0.5)

@@ -10,7 +10,7 @@ import pytest
 from support.bits import PRECISE, Tape, ln
 
 from lmr_plugin.noise import expansions
-from lmr_plugin.noise.exact import arrays, bounds
+from lmr_plugin.noise.exact import comparison
 
 RNG = np.random.default_rng(0)
 LAYOUTS = {  # numpy picks its loop by the length and the strides
@@ -53,8 +53,8 @@ def test_arithmetic_is_rounded_correctly_and_underflows_gradually(operation):
 
 @pytest.mark.parametrize("bits", [0, 1, 8, 13, 16, 32, 43, 53])
 def test_integers_are_the_generators_bits_and_convert_exactly(bits):
-    assert arrays.integers(Tape(then=b"\xff"), 2, bits).tolist() == [2**bits - 1] * 2
-    drawn = arrays.integers(RNG, 200, bits)
+    assert comparison.integers(Tape(then=b"\xff"), 2, bits).tolist() == [2**bits - 1] * 2
+    drawn = comparison.integers(RNG, 200, bits)
     assert [int(x) for x in drawn * 1.0] == drawn.tolist()
     assert all(0 < np.sum(drawn >> bit & 1) < 200 for bit in range(bits))
 
@@ -71,8 +71,8 @@ def test_bounds_hold_the_truth_closely_whatever_the_programs_decimal_settings(di
     with decimal.localcontext(prec=2, rounding=decimal.ROUND_UP, traps=[decimal.Inexact]):
         for x in (Fraction(1, 10**30), Fraction(1, 3), Fraction(1), Fraction(61, 7)):
             low, high = series(x)
-            decay, rise = bounds.decay(x, digits), bounds.rise(x, digits)
-            mixed = (decay + bounds.ratio(x, digits)) * decay / rise
+            decay, rise = comparison.decay(x, digits), comparison.rise(x, digits)
+            mixed = (decay + comparison.ratio(x, digits)) * decay / rise
             for found, least, most in (
                 (decay, low, high),
                 (rise, 1 - high, 1 - low),
@@ -83,15 +83,15 @@ def test_bounds_hold_the_truth_closely_whatever_the_programs_decimal_settings(di
 
 
 def test_bounds_survive_underflow():
-    tiny = bounds.decay(Fraction(10**30), 20)
+    tiny = comparison.decay(Fraction(10**30), 20)
     assert tiny.low == 0 < tiny.high < decimal.Decimal("1e-999999")
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 5])
 def test_two_floats_depend_on_a_sum_alone(count):
     terms = tuple(RNG.standard_normal((count, 200)) * 2.0 ** RNG.integers(-70, 70, (count, 200)))
-    sums = [expansions.exactly(terms, place) for place in range(200)]
-    near, far = expansions.in_two(terms)
+    sums = [expansions.fraction_at(terms, place) for place in range(200)]
+    near, far = expansions.as_two_floats(terms)
     assert near.tolist() == [float(total) for total in sums]
     assert far.tolist() == [float(total - Fraction(float(total))) for total in sums]
 
@@ -99,7 +99,7 @@ def test_two_floats_depend_on_a_sum_alone(count):
 def test_parts_hold_long_integers_and_are_clamped_exactly():
     fixed = np.array([3**200, -(2**53) - 1, 0, 2**80 + 2**20 + 1, 2**80 + 2**20 - 1], object)
     terms = expansions.of_fixed_point(fixed, -9)
-    assert [expansions.exactly(terms, place) * 2**9 for place in range(5)] == fixed.tolist()
+    assert [expansions.fraction_at(terms, place) * 2**9 for place in range(5)] == fixed.tolist()
     held = expansions.clamped(terms, np.full(5, 2.0**71), 2.0**11)
-    offsets = [expansions.exactly(held, place) * 2**9 - 2**80 for place in range(5)]
+    offsets = [expansions.fraction_at(held, place) * 2**9 - 2**80 for place in range(5)]
     assert offsets == [2**20, -(2**20), -(2**20), 2**20, 2**20 - 1]

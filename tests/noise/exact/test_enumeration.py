@@ -12,9 +12,9 @@ from scipy import stats
 from support.bits import Tape, plant
 from support.laws import stay_chance
 
-from lmr_plugin.noise.exact import arrays, gaussian, geometric, scalar
-from lmr_plugin.noise.exact.bounds import decay
-from lmr_plugin.noise.exact.lattice import LatticeLaplace
+from lmr_plugin.noise.exact import comparison, gaussian, laplace
+from lmr_plugin.noise.exact.comparison import decay
+from lmr_plugin.noise.exact.laplace import LatticeLaplace
 from lmr_plugin.noise.integer_laplace import IntegerLaplace
 
 
@@ -55,12 +55,16 @@ def uniform_bits(bits):
 
 PRIMITIVES = {
     "below": (
-        lambda: arrays.below(
-            None, 1, math.exp(-1), arrays.MARGIN, lambda _: functools.partial(decay, Fraction(1))
+        lambda: comparison.below(
+            None,
+            1,
+            math.exp(-1),
+            comparison.MARGIN,
+            lambda _: functools.partial(decay, Fraction(1)),
         ),
         stats.bernoulli(math.exp(-1)).pmf,
     ),
-    "counts": (lambda: arrays.counts(None, 1, Fraction(1)), stats.planck(1).pmf),
+    "counts": (lambda: comparison.counts(None, 1, Fraction(1)), stats.planck(1).pmf),
 }
 
 
@@ -68,8 +72,8 @@ PRIMITIVES = {
 @pytest.mark.parametrize("name", PRIMITIVES)
 def test_both_paths_together_on_two_bits_and_then_one_at_a_time(name, fault, monkeypatch):
     primitive, law = PRIMITIVES[name]
-    monkeypatch.setattr(arrays, "COMPARISON_BITS", 2)
-    monkeypatch.setattr(arrays, "COUNT_BITS", 2)
+    monkeypatch.setattr(comparison, "COMPARISON_BITS", 2)
+    monkeypatch.setattr(comparison, "COUNT_BITS", 2)
     if fault:
         plant(monkeypatch, fault)
 
@@ -78,8 +82,8 @@ def test_both_paths_together_on_two_bits_and_then_one_at_a_time(name, fault, mon
             self._word, self._bits = 2 * self._word + choose(uniform_bits(1)), self._bits + 1
 
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(arrays, "integers", lambda *_: np.array([choose(uniform_bits(2))]))
-            patch.setattr(scalar.Uniform, "_extend", extend)
+            patch.setattr(comparison, "integers", lambda *_: np.array([choose(uniform_bits(2))]))
+            patch.setattr(comparison.Uniform, "_extend", extend)
             return int(primitive()[0])
 
     assert brackets(explore(run, 2.0**-22), law, 1e-4) == (not fault)
@@ -110,9 +114,9 @@ def enumerated(monkeypatch):
 
     Doubtful strings are left out. A rejected proposal gives NaN.
     """
-    below, counts, integers = arrays.below, arrays.counts, arrays.integers
+    below, counts, integers = comparison.below, comparison.counts, comparison.integers
     for name, value in ("COMPARISON_BITS", BITS), ("COUNT_BITS", BITS), ("Uniform", Unasked):
-        monkeypatch.setattr(arrays, name, value)
+        monkeypatch.setattr(comparison, name, value)
     every_word, chooser = Tape(), [None]
     every_word.bytes = lambda _: WORDS
 
@@ -143,7 +147,7 @@ def enumerated(monkeypatch):
         "until_accepted": one_attempt,
     }
     for name, function in replaced.items():
-        monkeypatch.setattr(arrays, name, function)
+        monkeypatch.setattr(comparison, name, function)
 
     def run(sampler, choose):
         chooser[0] = choose
@@ -183,8 +187,8 @@ def test_a_gaussian_proposal_is_accepted_in_proportion_to_the_density(
 
 
 def test_a_geometric_number_in_two_digits(enumerated, monkeypatch):
-    monkeypatch.setattr(geometric, "DIRECT_BITS", 0)
-    found = enumerated(lambda: geometric.geometric(None, 1, Fraction(1, 5)))
+    monkeypatch.setattr(laplace, "DIRECT_BITS", 0)
+    found = enumerated(lambda: laplace.geometric(None, 1, Fraction(1, 5)))
     assert found[math.nan] > 0.1
     assert brackets(found, lambda g: math.exp(-g / 5) * -math.expm1(-4 / 5) / 4, 1e-3)
 

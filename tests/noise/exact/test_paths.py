@@ -11,11 +11,9 @@ from support.bits import PRECISE, Tape, ln, plant
 
 import lmr_plugin as lmr
 from lmr_plugin.noise import expansions, grid, randomness
-from lmr_plugin.noise.exact import arrays, brownian, gaussian, laplace
-from lmr_plugin.noise.exact.bounds import decay
-from lmr_plugin.noise.exact.geometric import geometric
-from lmr_plugin.noise.exact.lattice import LatticeLaplace
-from lmr_plugin.noise.exact.scalar import Uniform
+from lmr_plugin.noise.exact import comparison, gaussian, laplace
+from lmr_plugin.noise.exact.comparison import Uniform, decay
+from lmr_plugin.noise.exact.laplace import LatticeLaplace, geometric
 
 TAILS = [b"\x01", b"\x5a", b"\xfe"]  # each uniform goes on with one of these, for ever
 
@@ -31,12 +29,12 @@ def exponential(word, bits, tail):
 
 def wrong_comparisons(words, powers):
     """Where U < exp(−power) is decided otherwise than by the oracle, on either path."""
-    bits, wrong = arrays.COMPARISON_BITS, 0
+    bits, wrong = comparison.COMPARISON_BITS, 0
     estimates, chances = np.exp(-np.array(powers, float)), [partial(decay, x) for x in powers]
     estimates *= 1 + 2.0**-51 * (-1) ** np.arange(len(words))  # as a worse `exp` might
     for tail in TAILS:
         rng = tape(words, bits, tail)
-        found = arrays.below(rng, len(words), estimates, arrays.MARGIN, chances.__getitem__)
+        found = comparison.below(rng, len(words), estimates, comparison.MARGIN, chances.__getitem__)
         for word, power, chance, answer in zip(words, powers, chances, found, strict=True):
             alone = Uniform(Tape(then=tail), word, bits).below(chance)
             wrong += not answer == alone == (exponential(word, bits, tail) > power)
@@ -44,9 +42,9 @@ def wrong_comparisons(words, powers):
 
 
 def wrong_counts(words, rate):
-    bits, wrong = arrays.COUNT_BITS, 0
+    bits, wrong = comparison.COUNT_BITS, 0
     for tail in TAILS:
-        found = arrays.counts(tape(words, bits, tail), len(words), rate)
+        found = comparison.counts(tape(words, bits, tail), len(words), rate)
         for word, answer in zip(words, found, strict=True):
             alone = Uniform(Tape(then=tail), word, bits).count(rate)
             wrong += not answer == alone == exponential(word, bits, tail) // rate
@@ -54,18 +52,18 @@ def wrong_counts(words, rate):
 
 
 def coarse_comparisons(monkeypatch):
-    monkeypatch.setattr(arrays, "COMPARISON_BITS", 1)
+    monkeypatch.setattr(comparison, "COMPARISON_BITS", 1)
     return wrong_comparisons([0, 1] * 20, [Fraction(n, 20) for n in range(40)])
 
 
 def coarse_counts(monkeypatch):
-    monkeypatch.setattr(arrays, "COUNT_BITS", 4)
+    monkeypatch.setattr(comparison, "COUNT_BITS", 4)
     return wrong_counts(range(16), Fraction(1, 30)) + wrong_counts(range(16), Fraction(3))
 
 
 def close_comparisons(monkeypatch):
     """With 53 bits, a uniform can lie between a chance and its estimate."""
-    monkeypatch.setattr(arrays, "COMPARISON_BITS", 53)
+    monkeypatch.setattr(comparison, "COMPARISON_BITS", 53)
     powers = [Fraction(n, 61) for n in range(1, 41)]
     edges = [int(Fraction(PRECISE.exp(PRECISE.divide(-n, 61))) * 2**53) for n in range(1, 41)]
     return wrong_comparisons(edges, powers)
@@ -94,18 +92,18 @@ def test_both_paths_agree_with_an_oracle_until_a_fault_is_planted(check, fault, 
 
 VALUES = np.random.default_rng(0).standard_normal((4, 60))
 RATES = Fraction(2), Fraction(1, 2), Fraction(1, 5)
-NEAR = brownian.LEAST_RATIO
+NEAR = gaussian.LEAST_RATIO
 
 
 def bridge(rng, scales, offset=0.0, apart=1.0):
     fine, mid, coarse = scales
     finer = fine, (offset + VALUES[0], VALUES[1] / 9)
     coarser = coarse, (offset + VALUES[0] + apart * VALUES[2], VALUES[3] * apart)
-    return np.array(brownian.draw(rng, finer, mid, coarser))
+    return np.array(gaussian.draw(rng, finer, mid, coarser))
 
 
 SAMPLERS = {
-    "first release": lambda rng: np.array(brownian.draw(rng, (0.0, (VALUES[0],)), 0.3, None)),
+    "first release": lambda rng: np.array(gaussian.draw(rng, (0.0, (VALUES[0],)), 0.3, None)),
     "bridge": lambda rng: bridge(rng, (1.0, 1.7, 3.0)),
     "narrowest bridge": lambda rng: bridge(rng, (1.0, NEAR, NEAR**2), 2.0**53),
     "widest bridge": lambda rng: bridge(rng, (1e-30, 1.0, 1e30), 1e-300, 1e30),
@@ -123,13 +121,13 @@ SAMPLERS = {
 @pytest.fixture
 def many_tails(monkeypatch):
     """Send a tenth of the Gaussian's proposals beyond its table."""
-    draw = arrays.integers
+    draw = comparison.integers
 
     def integers(rng, size, bits):
         drawn = draw(rng, size, bits)
         return np.where(drawn < 800, drawn % 2, drawn) if bits == gaussian.SLOT_BITS else drawn
 
-    monkeypatch.setattr(arrays, "integers", integers)
+    monkeypatch.setattr(comparison, "integers", integers)
 
 
 @pytest.mark.usefixtures("many_tails")
@@ -143,28 +141,28 @@ def test_a_sampler_gives_the_same_values_however_many_draws_are_doubtful(name, m
 
     def run(margin):
         doubts.append(0)
-        monkeypatch.setattr(arrays, "MARGIN", margin)
+        monkeypatch.setattr(comparison, "MARGIN", margin)
         return SAMPLERS[name](np.random.default_rng(1)).tolist()
 
-    monkeypatch.setattr(arrays, "Uniform", uniform)
-    assert run(arrays.MARGIN) == run(0.4) == run(2.0)
+    monkeypatch.setattr(comparison, "Uniform", uniform)
+    assert run(comparison.MARGIN) == run(0.4) == run(2.0)
     assert doubts[0] < 3 < doubts[1] < doubts[2]
 
 
 @pytest.mark.usefixtures("many_tails")
 @pytest.mark.parametrize("name", SAMPLERS)
 def test_every_estimate_is_well_within_its_margin_of_a_true_probability(name, monkeypatch):
-    below, errors = arrays.below, []
+    below, errors = comparison.below, []
 
     def watched(rng, size, estimate, margin, exact):
-        assert margin >= arrays.MARGIN
+        assert margin >= comparison.MARGIN
         for place, value in enumerate(np.broadcast_to(estimate, size).tolist()):
             truth = exact(place)(30)
             assert 0 <= truth.low <= truth.high <= 1
             errors.append(abs(float(truth.low) - value) / margin)
         return below(rng, size, estimate, margin, exact)
 
-    monkeypatch.setattr(arrays, "below", watched)
+    monkeypatch.setattr(comparison, "below", watched)
     SAMPLERS[name](np.random.default_rng(2))
     assert max(errors) < 1 / 64
 
@@ -176,11 +174,11 @@ def test_centres_are_within_their_stated_error(name, monkeypatch):
         assert centres.error <= gaussian.LARGEST_ERROR
         assert np.all((centres.fraction >= 0) & (centres.fraction <= 1))
         for place in range(len(centres.whole)):
-            estimate = expansions.exactly((centres.whole, centres.fraction), place)
+            estimate = expansions.fraction_at((centres.whole, centres.fraction), place)
             assert abs(estimate - centres.exact(place)) <= centres.error
         return centres.whole + 0.0
 
-    monkeypatch.setattr(brownian, "discrete_gaussian", check)
+    monkeypatch.setattr(gaussian, "discrete_gaussian", check)
     assert SAMPLERS[name](None).shape == (3, 60)
 
 
