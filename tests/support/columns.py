@@ -8,7 +8,6 @@ import pytest
 from lmr_plugin.deploy.config.columns import read_columns
 from lmr_plugin.deploy.config.document import Document
 from lmr_plugin.deploy.config.where import read_where
-from lmr_plugin.deploy.sources.sql.statement import Statement
 from lmr_plugin.deploy.statistics.columns import Column, Range
 from lmr_plugin.deploy.statistics.query import Query
 
@@ -70,8 +69,7 @@ def selected(engine, columns, expressions, **options):
     stored = {"row": ("INT", [str(i) for i in range(length)]), **columns}
     queries = [Query("count", having=Column(name)) for name in stored]
     with engine.open(queries, stored, **options) as reader:
-        passes = reader._passes
-        sql = Statement(passes.table, passes.dialect)
-        listed = [sql.column("row")[0], *expressions(sql, passes.spelling)]
-        rows = passes.run(sql.render(f"SELECT {', '.join(listed)} FROM {sql.last}"))
+        sql = reader._statement()
+        listed = [sql.column("row")[0], *expressions(sql, reader._spelling)]
+        rows = reader._run(sql.render(f"SELECT {', '.join(listed)} FROM {sql.last}"))
     return [tuple(row[1:]) for row in sorted(rows, key=lambda row: row[0])]

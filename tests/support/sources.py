@@ -137,3 +137,8 @@ def write_files(folder, files):
     for name, content in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def integers(values):
+    """A column of whole numbers, as `Engine` takes it."""
+    return "INT", [None if value is None else str(value) for value in values]

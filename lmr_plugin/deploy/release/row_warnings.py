@@ -9,13 +9,14 @@ import numpy as np
 from ..statistics.columns import Bounds, Column, Values
 from ..statistics.measures import measure_of
 from ..statistics.query import Aggregate, Query
-from ..statistics.row_counts import NOTABLE, Cause, LostRows, Survey, part_of
+from ..statistics.row_counts import NOTABLE, Cause, LostRows, Survey, may_be_late, part_of
 from ..statistics.statistic import Statistic
 
 _CODE = "If that is a code for no answer, list it under `missing`. Otherwise widen `bounds`."
 _ON_PURPOSE = 'leave those rows out on purpose with `missing: [""]` or `where`'
 _ADVICE: dict[Cause, tuple[str, str]] = {
     "invalid": ("is unreadable", "Correct the data, or use `recode`, `missing` or `where`."),
+    "no_date": ("has no date", "Correct the data, or leave those rows out with `where`."),
     "no_person": ("names no person", "Check `unit.id`, or leave those rows out with `where`."),
     "no_key": ("is missing", f"Name a key for that with `unanswered`, or {_ON_PURPOSE}."),
     "unmatched": (
@@ -35,6 +36,8 @@ _CLAMPS = "below", "above", "totals"
 
 
 def lost(statistic: Statistic, survey: Survey, limit: str = "") -> str:
+    if statistic.query.period and survey.in_period == 0:
+        return f"{statistic.name} {may_be_late(statistic.query.period)}"
     if not survey.rows:
         return f"{statistic.name} finds no rows at all. Check that `source` is the data you mean."
     heading = f"{statistic.name} loses {part_of(survey.lost, survey.meant)}{limit}."

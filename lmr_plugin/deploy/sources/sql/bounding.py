@@ -14,8 +14,12 @@ keeps of one person, and counting rows in order caps that whatever the draws are
 - Where a person counts once in a cell, or their total is clamped: `max_groups` (or `max_rows`)
   cells, each by one.
 
-The order of cells ends in their keys, so two cells never tie. A cell's draw is a salted hash of the
-person and the keys, by a function that hashes equal values alike, so one cell is never split.
+Ties. The order of cells ends in their keys, so two cells never tie. A cell's draw is a salted hash
+of the person and the keys, by a function that hashes equal values alike, so one cell is never
+split. Two rows that tie would be ordered by the engine, perhaps in a way that depends on other
+people, or on which queries share a sort. That matters only if the last row kept ties with the next.
+A row's draw has 64 bits, so for one query on n rows in all the chance is at most n/2^64, which is
+below 10^-10 for a billion rows. Where the engine `reruns`, rows are numbered, and never tie.
 
 Whether queries share their draws must never depend on the data: how closely two tables agree would
 then tell of one person's row.
@@ -23,50 +27,74 @@ then tell of one person's row.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ...statistics.query import Unit
 from .statement import Statement
 
 EVERY_ROW = "TRUE"
-DRAWS = 2**31 - 1
-"""Draws fit 32 bits, which sort much faster than 64."""
+LARGEST_INT = 2**31 - 1
+FEW_CELLS = 2**11
+"""Up to this many, a cell's number and a draw of 20 bits fit one integer, which sorts faster."""
+NESTED_HASHES = 8  # parsers recurse, and so cannot take many more in one expression
 
 
-def draw(sql: Statement, columns: Sequence[str], keys: Sequence[str], salt: int) -> None:
-    """Give each row of the latest subquery, whose `columns` hold `person` and `keys`, its draws."""
-    cell, row = f"scrambled(person, {salt})", f"CAST(FLOOR(RANDOM() * {DRAWS}) AS INT)"
+@dataclass(frozen=True)
+class Draws:
+    """The columns by which to order a person's `rows` and `cells`."""
+
+    rows: str
+    cells: str
+    keys: Sequence[str]
+    size: float
+    """How many cells there are."""
+
+
+def draw(sql: Statement, columns: Sequence[str], keys: Mapping[str, float], salt: int) -> Draws:
+    """Give each row of the latest subquery its draws.
+
+    Its `columns` hold `person` and the `keys`, which map to their sizes (infinite if private).
+    """
+    cell, size = f"scrambled(person, {salt})", math.prod(map(float, keys.values()))
+    row, rows = f"scrambled(RANDOM(), scrambled(RANDOM(), {salt}))", "draw"
     if sql.dialect.reruns:
         # Two runs that chose differently could together give a person twice the bound. So the
         # draw is a salted hash of the row's number among the person's rows in sorted order.
         # Only equal rows can swap numbers, and the number breaks ties, so all runs agree.
         turn = f"ROW_NUMBER() OVER (PARTITION BY person ORDER BY {', '.join(columns)})"
         sql.step(f"SELECT *, {turn} AS turn FROM {sql.last}")
-        row = f"scrambled(turn, scrambled({cell}, {salt}))"
-    for key in keys:
+        row, rows = f"scrambled(turn, scrambled({cell}, {salt}))", "draw, turn"
+    for i, key in enumerate(keys, 1):
         cell = f"scrambled({key}, {cell})"
-    sql.step(f"SELECT *, {row} AS draw, CAST({cell} % {DRAWS} AS INT) AS cell_draw FROM {sql.last}")
+        if i % NESTED_HASHES == 0:
+            sql.step(f"SELECT *, {cell} AS hash{i} FROM {sql.last}")
+            cell = f"hash{i}"
+    if size <= FEW_CELLS:
+        cell, cells = f"CAST({cell} % {LARGEST_INT // int(size)} AS INT)", "cell_draw"
+        for key, own in keys.items():
+            cell = f"({cell} * {own} + {key})" if own > 1 else cell
+    else:
+        cell, cells = f"CAST({cell} % {LARGEST_INT} AS INT)", ", ".join(["cell_draw", *keys])
+    sql.step(f"SELECT *, {row} AS draw, {cell} AS cell_draw FROM {sql.last}")
+    return Draws(rows, cells, list(keys), size)
 
 
 @dataclass(frozen=True)
 class Kept:
-    """SQL for whether a row is kept, and for whether it is the one to stand for a person's cell."""
+    """SQL for whether a row is kept, and for whether it is `counted`, as one for each cell is."""
 
     row: str
-    first: str
+    counted: str
 
 
 class Bounding:
-    """Collects the ranks that some queries ask for, among rows that take part in all of them.
+    """Collects the ranks that some queries ask for, among rows that take part in all of them."""
 
-    The rows have their draws. `cells` is how many the table has.
-    """
-
-    def __init__(self, keys: Sequence[str], cells: float, *, reruns: bool) -> None:
-        self._cells, self._cell = cells, ", ".join(["person", *keys])
-        self._draw = "draw, turn" if reruns else "draw"
-        self._by_cell = f"PARTITION BY person ORDER BY {', '.join(['cell_draw', *keys])}"
+    def __init__(self, draws: Draws) -> None:
+        self._draws, self._cell = draws, ", ".join(["person", *draws.keys])
+        self._by_cell = f"PARTITION BY person ORDER BY {draws.cells}"
         self._windows: dict[str, str] = {}
 
     @property
@@ -74,17 +102,19 @@ class Bounding:
         """The columns to add to the rows, for all that was asked."""
         return [f"{window} AS {name}" for window, name in self._windows.items()]
 
-    def rows(self, unit: Unit) -> str:
-        """SQL for whether a row is within its person's bounds."""
+    def rows(self, unit: Unit) -> Kept:
+        """Keep the rows that are within their person's bounds, and count them all."""
         if unit.max_rows:
-            return f"{self._rank_within('person')} <= {unit.max_rows}"
-        if not unit.max_groups or not unit.max_rows_per_group:
+            kept = f"{self._rank_within('person')} <= {unit.max_rows}"
+        elif unit.max_groups and unit.max_rows_per_group:
+            within = f"{self._rank_in_cell(unit.max_groups)} <= {unit.max_rows_per_group}"
+            kept = f"{self._in_first_cells(unit.max_groups)} AND {within}"
+        else:
             raise ValueError("A unit needs max_rows, or max_groups and max_rows_per_group.")
-        within = f"{self._rank_in_cell(unit.max_groups)} <= {unit.max_rows_per_group}"
-        return f"{self._in_first_cells(unit.max_groups)} AND {within}"
+        return Kept(kept, kept)
 
     def cells(self, unit: Unit) -> Kept:
-        """Keep whole cells of a person, with all their rows."""
+        """Keep whole cells of a person, and count one row of each."""
         groups = unit.max_groups or unit.max_rows
         if not groups:
             raise ValueError("A unit needs max_rows, or max_groups and max_rows_per_group.")
@@ -96,19 +126,20 @@ class Bounding:
         return self._window(f"SUM(wide({amount})) OVER (PARTITION BY {self._cell})")
 
     def _in_first_cells(self, groups: int) -> str:
-        if groups >= self._cells:
+        if groups >= self._draws.size:
             return EVERY_ROW
         return f"{self._window(f'DENSE_RANK() OVER ({self._by_cell})')} <= {groups}"
 
     def _rank_in_cell(self, groups: int) -> str:
-        if groups >= self._cells:
+        if groups >= self._draws.size:
             return self._rank_within(self._cell)
         # A row's rank less that of its cell's first row. One sort gives these and the cell's rank.
-        row = self._window(f"ROW_NUMBER() OVER ({self._by_cell}, {self._draw})")
+        row = self._window(f"ROW_NUMBER() OVER ({self._by_cell}, {self._draws.rows})")
         return f"{row} - {self._window(f'RANK() OVER ({self._by_cell})')} + 1"
 
     def _rank_within(self, columns: str) -> str:
-        return self._window(f"ROW_NUMBER() OVER (PARTITION BY {columns} ORDER BY {self._draw})")
+        order = self._draws.rows
+        return self._window(f"ROW_NUMBER() OVER (PARTITION BY {columns} ORDER BY {order})")
 
     def _window(self, window: str) -> str:
         return self._windows.setdefault(window, f"w{len(self._windows)}")

@@ -37,6 +37,8 @@ class Dialect:
     exponentially. By default `OFFSET 0` after its subquery does that."""
     reruns: bool = False
     """Whether parts of a query may be run again, and the results of two runs mixed."""
+    grouping_sets: bool = False
+    """Whether GROUPING SETS takes any number of columns, and is the quickest way to many tables."""
 
 
 DUCKDB = Dialect(
@@ -58,6 +60,7 @@ DUCKDB = Dialect(
     },
     lines="SELECT line, n - 1 AS place "
     "FROM UNNEST(STRING_SPLIT(a, CHR(10))) WITH ORDINALITY AS t(line, n)",
+    grouping_sets=True,
 )
 DUCKDB_KINDS: dict[str, Kind] = {
     r"U?(TINYINT|SMALLINT|INTEGER)|BIGINT": "integer",

@@ -1,113 +1,151 @@
-"""A query's inputs, and the SQL that reads each of them from one row."""
+"""What a query needs of a row, and the SQL that reads it. Each row is read by itself."""
 
 from __future__ import annotations
 
+import datetime as dt
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from decimal import Decimal
-from enum import IntEnum
 from typing import Any, Literal
 
-from ...statistics.columns import Bounds, Private
-from ...statistics.query import Query
-from .cells import Cell, Fault, Spelling, double, fixed_point, has_value, meets, person, read
+from ...statistics.columns import MONTHS_IN_STEP, Bounds, Column, Dates, Private
+from ...statistics.query import Period, Query, Unit
+from .cells import Cell, Spelling, fixed_point, has_value, meets, person, read
 from .statement import Statement
 
-NEEDS_IN_A_PASS = 20
-"""A survey lists every combination of faults that occurs, so a pass reads only so many columns."""
-
-Role = Literal["where", "person", "key", "amount", "addend", "having"]
+Role = Literal["period", "person", "key", "amount", "addend", "having", "where"]
+LARGEST_ADDEND = 10**18
+"""In fixed point. It fits 64 bits, and is at least 100,000 times the larger bound."""
 
 
 @dataclass(frozen=True)
-class Need:
-    """One thing that a row must have to take part: `of` is a condition, the ids, or a column.
+class Input:
+    """One thing that a row must have to take part in a query.
 
-    An `amount` is clamped to its bounds. An `addend` is not, as a person's total will be.
+    `of` is a `Period`, a `Unit` without its bounds, a `Condition` or a `Column`. An `amount` is
+    clamped to its bounds. An `addend` is not, as a person's total will be.
     """
 
     role: Role
     of: Any
 
     @property
-    def name(self) -> str:
-        """What the configuration calls it."""
+    def column(self) -> Column:
         if self.role == "person":
-            return ", ".join(self.of)
-        return str(self.of.column.name if self.role == "where" else self.of.name)
+            return Column(", ".join(self.of.ids))
+        column: Column = self.of.column if self.role in ("where", "period") else self.of
+        return column
 
     @property
     def stored(self) -> tuple[str, ...]:
         """The columns of the source that it reads."""
         if self.role == "person":
-            return tuple(self.of)
-        return (self.of.column.stored if self.role == "where" else self.of.stored,)
+            return tuple(self.of.ids)
+        return tuple(column.stored for column in self.column.inputs)
 
 
-def person_of(query: Query) -> Need | None:
-    return Need("person", query.unit.ids) if query.unit else None
+def person_of(query: Query) -> Input | None:
+    return Input("person", Unit(query.unit.ids, exact=query.unit.exact)) if query.unit else None
 
 
-def keys_of(query: Query) -> list[Need]:
-    return [Need("key", key) for key in query.by]
+def keys_of(query: Query) -> list[Input]:
+    return [Input("key", key) for key in query.by]
 
 
-def amount_of(query: Query) -> Need | None:
+def amount_of(query: Query) -> Input | None:
     role: Role = "addend" if query.unit and query.clamp == "person" else "amount"
-    return Need(role, query.of) if query.of else None
+    return Input(role, query.of) if query.of else None
 
 
-def weight_of(query: Query) -> Need | None:
-    return Need("amount", query.weight) if query.weight else None
+def weight_of(query: Query) -> Input | None:
+    return Input("amount", query.weight) if query.weight else None
 
 
-def needs_of(query: Query) -> list[Need]:
-    having = Need("having", query.having) if query.having else None
-    needs = [person_of(query), *keys_of(query), amount_of(query), weight_of(query), having]
-    needs += [Need("where", condition) for condition in query.where]
-    return list(dict.fromkeys(need for need in needs if need))
+def inputs_of(*queries: Query) -> list[Input]:
+    """All that `queries` need, each once. A period comes first."""
+    found: list[Input | None] = []
+    for query in queries:
+        found += [Input("period", query.period) if query.period else None, person_of(query)]
+        found += [*keys_of(query), amount_of(query), weight_of(query)]
+        found += [Input("having", query.having) if query.having else None]
+        found += [Input("where", condition) for condition in query.where]
+    return list(dict.fromkeys(filter(None, found)))
 
 
-def all_needs(queries: Iterable[Query]) -> list[Need]:
-    return list(dict.fromkeys(need for query in queries for need in needs_of(query)))
-
-
-def one_pass(query: Query, others: Iterable[Query]) -> list[Query]:
-    """`query`, and those of `others` that have its people and its keys, as far as there is room."""
-    together, needs = [query], set(needs_of(query))
-    room = max(NEEDS_IN_A_PASS, len(needs))
-    for other in others:
-        alike = (person_of(other), other.by) == (person_of(query), query.by)
-        if alike and len(more := needs.union(needs_of(other))) <= room:
-            together, needs = [*together, other], more
-    return list(dict.fromkeys(together))
-
-
-LARGEST_ADDEND = 10**18
-"""In fixed point. It fits 64 bits, and is at least 100,000 times the larger bound."""
-
-
-class State(IntEnum):
-    """How a row's cell was read. The row has what it needs if the state is `ABOVE` or less."""
-
-    FINE = 0
-    BELOW = 1
-    ABOVE = 2
-    BLANK = 3
-    UNMATCHED = 4
-    EXCUSED = 5
-    INVALID = 6
+def column_names(queries: Sequence[Query]) -> list[str]:
+    """The columns of the source that `queries` read, each once."""
+    return list(dict.fromkeys(name for each in inputs_of(*queries) for name in each.stored))
 
 
 @dataclass(frozen=True)
-class CellRead:
-    """SQL for what a row has of one need (NULL if it lacks it), and for the `State` of its cell."""
+class InputCell:
+    """SQL for what a row has of one input."""
 
     value: str
-    state: str
-    faults: tuple[Fault, ...]
-    listed: tuple[tuple[str, str], ...]
-    """For a condition: values that it lists, with SQL for whether the cell has each."""
+    """What is bounded and totalled. It is NULL if the row lacks the input."""
+    read: Cell
+    """The cell as it was read, before any clamping."""
+    invalid: str
+    """Whether the cell is unreadable."""
+
+
+def read_inputs(
+    sql: Statement, inputs: Iterable[Input], spelling: Spelling
+) -> dict[Input, InputCell]:
+    """Rows that have a date outside a period are dropped, and no more of them is read."""
+    cells = {}
+    for each in inputs:
+        cell = _read(sql, each, spelling)
+        value = _value(each, cell.value)
+        if invalid := " OR ".join(f"({fault.found})" for fault in cell.faults if fault.invalid):
+            invalid = sql.let(invalid)
+            value = f"CASE WHEN {invalid} THEN NULL ELSE {value} END"
+        cells[each] = InputCell(value, cell, invalid or "FALSE")
+        if each.role == "period":
+            sql.keep_only(f"{cell.value} IS NOT NULL OR {cell.lacking} OR broken")
+    return cells
+
+
+def _read(sql: Statement, each: Input, spelling: Spelling) -> Cell:
+    if each.role == "person":
+        return Cell(person(sql, each.of.ids, exact=each.of.exact))
+    if each.role == "where":
+        cell = meets(sql, each.of, spelling)
+    elif each.role == "period":
+        cell = read(sql, _as_one_key(each.of), spelling)
+    else:
+        cell = (has_value if each.role == "having" else read)(sql, each.of, spelling)
+    return replace(cell, value=sql.let(cell.value))
+
+
+def _value(each: Input, value: str) -> str:
+    if each.role == "where":
+        return f"CASE WHEN {value} THEN TRUE END"
+    if each.role in ("having", "period"):
+        return f"CASE WHEN {value} IS NOT NULL THEN TRUE END"
+    if each.role == "amount":
+        return fixed_point(value, each.of)
+    if each.role == "addend":
+        most = Decimal(LARGEST_ADDEND).scaleb(-each.of.digits)
+        return fixed_point(value, _Widened(each.of.name, -most, most, each.of.digits))
+    if each.role == "key" and not isinstance(each.of, Private):
+        return f"CAST({value} AS {integer_type(each.of.size)})"
+    return value
+
+
+def integer_type(size: int) -> str:
+    """A type that holds the numbers up to `size`. Narrow ones sort faster."""
+    return "INT" if size < 2**31 else "BIGINT"
+
+
+def _as_one_key(period: Period) -> Dates:
+    """In a period that is a month, quarter or year, a cell may name just that, as `2026-03`."""
+    first, last = period.first, period.last
+    whole = first.day == 1 and (last == dt.date.max or (last + dt.timedelta(1)).day == 1)
+    months = 12 * (last.year - first.year) + last.month - first.month + 1
+    step: Any = next((s for s, n in MONTHS_IN_STEP.items() if whole and n == months), "day")
+    options = {field.name: getattr(period.column, field.name) for field in fields(Column)}
+    return Dates(first=first, last=last, step=step, **options)
 
 
 @dataclass(frozen=True)
@@ -119,53 +157,3 @@ class _Widened(Bounds):
     @property
     def digits(self) -> int:
         return self.places
-
-
-def column_names(queries: Sequence[Query]) -> list[str]:
-    """The columns of the source that `queries` read, each once."""
-    return list(dict.fromkeys(name for need in all_needs(queries) for name in need.stored))
-
-
-def read_need(sql: Statement, need: Need, spelling: Spelling) -> CellRead:
-    cell, states = _cell(sql, need, spelling)
-    value = cell.value
-    if invalid := " OR ".join(f"({fault.found})" for fault in cell.faults if fault.invalid):
-        invalid = sql.let(invalid)
-        value = f"CASE WHEN {invalid} THEN NULL ELSE {value} END"
-        states = {State.INVALID: invalid} | states
-    cases = " ".join(f"WHEN {test} THEN {state:d}" for state, test in states.items())
-    return CellRead(value, f"CASE {cases} ELSE {State.FINE:d} END", cell.faults, cell.listed)
-
-
-def _cell(sql: Statement, need: Need, spelling: Spelling) -> tuple[Cell, dict[State, str]]:
-    """The need's cell, and the test of each state in the order in which they are tried."""
-    if need.role == "person":
-        who = person(sql, need.of)
-        return Cell(who), {State.BLANK: f"({who}) IS NULL"}
-    if need.role == "where":
-        cell = meets(sql, need.of, spelling)
-        met = sql.let(cell.value)
-        blank = f"NOT {met} AND ({cell.blank}) AND NOT ({cell.excused})"
-        states = {State.BLANK: blank, State.UNMATCHED: f"NOT {met}"}
-        return replace(cell, value=f"CASE WHEN {met} THEN TRUE END"), states
-    cell = (has_value if need.role == "having" else read)(sql, need.of, spelling)
-    value = sql.let(cell.value)
-    states = {State.EXCUSED: f"{value} IS NULL AND ({cell.excused})"}
-    if need.role == "key" and not isinstance(need.of, Private):
-        states[State.BLANK] = f"{value} IS NULL AND ({cell.blank})"
-        states[State.UNMATCHED] = f"{value} IS NULL"
-        # Narrow keys sort faster.
-        value = f"CAST({value} AS {'INT' if need.of.size < 2**31 else 'BIGINT'})"
-    else:
-        states[State.BLANK] = f"{value} IS NULL"
-    if need.role == "having":
-        states = {State.EXCUSED: f"{value} IS NULL"}  # leaving those out is what it is for
-        value = f"CASE WHEN {value} IS NOT NULL THEN TRUE END"
-    elif need.role == "amount":
-        states[State.BELOW] = f"{value} < {double(need.of.low)}"
-        states[State.ABOVE] = f"{value} > {double(need.of.high)}"
-        value = fixed_point(value, need.of)
-    elif need.role == "addend":
-        most = Decimal(LARGEST_ADDEND).scaleb(-need.of.digits)
-        value = fixed_point(value, _Widened(need.name, -most, most, need.of.digits))
-    return Cell(value, cell.faults), states

@@ -45,6 +45,7 @@ class _Layer:
 
     values: list[str] = field(default_factory=list)
     joins: list[str] = field(default_factory=list)
+    where: str = ""
 
 
 class Statement:
@@ -62,6 +63,7 @@ class Statement:
         self._values: dict[tuple[str, ...], str] = {}
         self._depths: dict[str, int] = {}
         self._layers: list[_Layer] = []
+        self._first_open_layer = 0
         self._steps: list[str] = []
 
     @property
@@ -110,6 +112,11 @@ class Statement:
             layer.values.append(f"l{name}.found AS {name}")
         return self._values[asked]
 
+    def keep_only(self, condition: str) -> None:
+        """Drop the rows that fail `condition`, before any value that is asked for later."""
+        self._layers.append(_Layer(where=f"WHERE {condition}"))
+        self._first_open_layer = len(self._layers)
+
     def step(self, select: str, *, shared: bool = False) -> str:
         """Add a subquery and return its name. A `shared` one is kept for several later ones."""
         keep = "MATERIALIZED " if shared and not self.dialect.reruns else ""
@@ -131,7 +138,7 @@ class Statement:
         """A name for `value`, and the first layer that has all the values that it uses."""
         name = self._values[value, *more] = f"v{len(self._values)}"
         used = (self._depths.get(other, -1) for other in re.findall(r"\bv[0-9]+\b", value))
-        depth = self._depths[name] = 1 + max(used, default=-1)
+        depth = self._depths[name] = max(self._first_open_layer, 1 + max(used, default=-1))
         if depth == len(self._layers):
             self._layers.append(_Layer())
         return name, self._layers[depth]
@@ -145,8 +152,8 @@ class Statement:
         selects = [f"(SELECT {', '.join(stored)} FROM {self._bind('relation', table.relation)})"]
         fence = "" if self.dialect.once else "OFFSET 0"
         for below, layer in enumerate(self._layers, -len(self._layers)):
-            values, joins = ", ".join(layer.values), " ".join(layer.joins)
-            selects.append(f"(SELECT r.*, {values} FROM {_name(below)} AS r {joins} {fence})")
+            values, rest = ", ".join(["r.*", *layer.values]), " ".join([*layer.joins, layer.where])
+            selects.append(f"(SELECT {values} FROM {_name(below)} AS r {rest} {fence})")
         return selects
 
     def _bind(self, role: PlaceholderKind, given: Any) -> str:
@@ -184,40 +191,48 @@ def _name(step: int) -> str:
 
 Run = Callable[[str], Sequence[Sequence[Any]]]
 """Runs SQL. Its errors quote nothing the engine said, because engines quote cells."""
-Selected = Mapping[str, Sequence[Any]]
-"""A result: the values of each expression that was selected, by its SQL."""
 
 
 @dataclass(frozen=True, eq=False)
-class Grouping:
-    """Whole `numbers` and `texts` for each of the `groups` of the subquery `rows`."""
+class Selection:
+    """Whole `numbers` and `texts` from the subquery `rows`, with `clauses` such as GROUP BY."""
 
     rows: str
-    groups: Sequence[str]
     numbers: Sequence[str]
     texts: Sequence[str]
-    where: str = "TRUE"
+    clauses: str
     limit: int | None = None
+    """If it has more rows than this, they never leave the engine."""
 
 
-def select_all(sql: Statement, run: Run, parts: Sequence[Grouping]) -> list[Selected]:
+Fetched = Mapping[Selection, Mapping[str, Sequence[Any]] | None]
+"""For each selection, the values of each expression by its SQL; None if it is over its limit."""
+
+
+def fetch(sql: Statement, run: Run, parts: Sequence[Selection]) -> Fetched:
+    """Run one statement for all `parts`, so that the engine reads the table once."""
     numbers = _padded([part.numbers for part in parts], "0")
     texts = _padded([part.texts for part in parts], "''")
     selected = [[*some, *others] for some, others in zip(numbers, texts, strict=True)]
-    selects = []
+    names, selects = ", ".join(f"x{j}" for j in range(len(selected[0]))), []
     for i, (part, columns) in enumerate(zip(parts, selected, strict=True)):
         named = ", ".join(f"{column} AS x{j}" for j, column in enumerate(columns))
-        grouping = f"GROUP BY {', '.join(part.groups)}" if part.groups else ""
-        limit = f"LIMIT {part.limit}" if part.limit else ""
-        select = f"SELECT {i} AS part, {named} FROM {part.rows} WHERE {part.where} {grouping}"
-        selects.append(f"SELECT * FROM {sql.step(f'{select} {limit}')}")
-    found: list[list[Sequence[Any]]] = [[] for _ in parts]
+        select, fits, wanted = f"SELECT {named} FROM {part.rows} {part.clauses}", "TRUE", "TRUE"
+        if part.limit:
+            counts = "COUNT(*) OVER () AS size, COUNT(*) OVER (ROWS UNBOUNDED PRECEDING) AS seen"
+            select = f"SELECT *, {counts} FROM {sql.step(f'{select} LIMIT {part.limit + 1}')}"
+            fits, wanted = f"size <= {part.limit}", f"size <= {part.limit} OR seen = 1"
+        number = f"CASE WHEN {fits} THEN {i} ELSE {len(parts) + i} END"
+        selects.append(f"SELECT {number} AS part, {names} FROM {sql.step(select)} WHERE {wanted}")
+    found: list[list[Sequence[Any]]] = [[] for _ in range(2 * len(parts))]
     for row in run(sql.render(" UNION ALL ".join(selects))):
         found[row[0]].append(row)
-    return [
-        {column: list(map(itemgetter(j), rows)) for j, column in enumerate(columns, 1)}
-        for columns, rows in zip(selected, found, strict=True)
-    ]
+    return {
+        part: None
+        if found[len(parts) + i]
+        else {column: list(map(itemgetter(j), found[i])) for j, column in enumerate(selected[i], 1)}
+        for i, part in enumerate(parts)
+    }
 
 
 def _padded(lists: Sequence[Sequence[str]], nothing: str) -> list[list[str]]:

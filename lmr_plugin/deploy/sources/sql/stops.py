@@ -1,4 +1,4 @@
-"""Why a query cannot be answered with certainty, from the tally of its pass."""
+"""Why a query cannot be answered with certainty, from the row counts of its pass."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ import numpy as np
 
 from ...statistics.columns import Private
 from ...statistics.query import Query
-from ...statistics.row_counts import NOTABLE, Survey, part_of
+from ...statistics.row_counts import NOTABLE, Survey, may_be_late, part_of
 from .cells import SKIP, Fault
-from .inputs import Need, needs_of
-from .row_counts import FAILING, Mask, Tally, ruled_out
+from .inputs import Input, inputs_of
+from .row_counts import FAILING, FlagCounts, Mask, ruled_out
 from .statement import Table
 
 
@@ -21,52 +21,58 @@ class Stop:
     skippable: bool
 
 
-def stops_of(query: Query, tally: Tally, survey: Survey, table: Table) -> list[Stop]:
+def stops_of(query: Query, counts: FlagCounts, survey: Survey, table: Table) -> list[Stop]:
     """The faults of whole rows, and then those of each column, in the rows that `where` keeps."""
-    found = [(Fault("broken", f"{table.broken[1]} {SKIP}"), tally.broken)] if table.broken else []
-    considered = ~ruled_out(query, tally) & ~tally.broken
-    for need in needs_of(query):
-        for fault in tally.faults(need):
-            decides = need.role == "where" and not fault.invalid
-            among = _undecided_without(need, query, tally) if decides else considered
-            if _holds(fault, tally, among):
-                found.append((fault, among & tally.holds(fault.found)))
-    return [_stop(fault, tally.first(rows), survey, table) for fault, rows in found if rows.any()]
+    found = [(Fault("broken", f"{table.broken[1]} {SKIP}"), counts.broken)] if table.broken else []
+    considered = ~ruled_out(query, counts) & ~counts.broken
+    for each in inputs_of(query):
+        for fault in counts.faults(each):
+            decides = each.role == "where" and not fault.invalid
+            among = _undecided_without(each, query, counts) if decides else considered
+            if _holds(fault, counts, among):
+                found.append((fault, among & counts.holds(fault.found)))
+    return [_stop(fault, counts.first(rows), survey, table) for fault, rows in found if rows.any()]
 
 
 def why_empty(query: Query, survey: Survey, title: str) -> str:
     """For a query that has lost every row that it was meant to have."""
+    if query.period and not survey.in_period:
+        return f"{title} {may_be_late(query.period)}"
     if not survey.rows:
         return f"{title} has no rows. Check that it is the data you mean to release."
-    for need in needs_of(query):
-        lost = sum(loss.rows for loss in survey.losses or () if loss.column == need.name)
+    for each in inputs_of(query):
+        lost = sum(loss.rows for loss in survey.losses or () if loss.column == each.column.name)
         if lost < survey.meant:
             continue
-        if need.role == "person":
-            return f"{title}: no row has a person in column {need.name!r}. Check `unit.id`."
-        if need.role == "key":
-            what = "is a key" if isinstance(need.of, Private) else "matches a declared key"
-            return f"{title}: nothing in column {need.name!r} {what}. Check it under `columns`."
-        if need.role in ("amount", "addend"):
-            return f"{title}: column {need.name!r} holds no number. Check it under `columns`."
+        if each.role == "person":
+            return f"{title}: no row has a person in column {each.column.name!r}. Check `unit.id`."
+        if each.role == "key":
+            what = "is a key" if isinstance(each.of, Private) else "matches a declared key"
+            return (
+                f"{title}: nothing in column {each.column.name!r} {what}. Check it under `columns`."
+            )
+        if each.role in ("amount", "addend"):
+            return (
+                f"{title}: column {each.column.name!r} holds no number. Check it under `columns`."
+            )
     return f"{title}: no row has all that the statistic needs. Check its `by` and `of`."
 
 
-def _undecided_without(need: Need, query: Query, tally: Tally) -> Mask:
-    """The rows that no other condition rules out for sure. In these, `need` must read one way."""
+def _undecided_without(each: Input, query: Query, counts: FlagCounts) -> Mask:
+    """The rows that no other condition rules out for sure. In these, `each` must read one way."""
     out = []
-    for other in needs_of(query):
-        if other.role == "where" and other != need:
-            doubts = [f.found for f in tally.faults(other) if not (f.invalid or f.varying)]
-            sure = ~tally.any([tally.holds(doubt) for doubt in doubts])
-            out.append(sure & np.isin(tally.state(other), FAILING))
-    return ~tally.any([tally.broken, *out])
+    for other in inputs_of(query):
+        if other.role == "where" and other != each:
+            doubts = [f.found for f in counts.faults(other) if not (f.invalid or f.varying)]
+            sure = ~counts.any([counts.holds(doubt) for doubt in doubts])
+            out.append(sure & np.isin(counts.outcome(other), FAILING))
+    return ~counts.any([counts.broken, *out])
 
 
-def _holds(fault: Fault, tally: Tally, among: Mask) -> bool:
-    if fault.along_with and not (among & tally.holds(fault.along_with)).any():
+def _holds(fault: Fault, counts: FlagCounts, among: Mask) -> bool:
+    if fault.along_with and not (among & counts.holds(fault.along_with)).any():
         return False
-    return not fault.varying or tally.varies(fault, among & tally.holds(fault.found))
+    return not fault.varying or counts.varies(fault, among & counts.holds(fault.found))
 
 
 def _stop(fault: Fault, place: int, survey: Survey, table: Table) -> Stop:
@@ -83,7 +89,9 @@ def _about_skipping(survey: Survey, fault: Fault) -> str:
     fix = "Correct the data"
     if fault.found != "broken":
         fix += ", or say what such cells mean with `recode` or `missing` under `columns`"
-    cost = f"would lose {part_of(survey.invalid, survey.meant)}"
-    if survey.invalid > NOTABLE * survey.meant:
+    of_any_period = survey.in_period is not None and survey.invalid <= survey.undecided
+    rows = survey.rows if of_any_period else survey.meant
+    cost = f"would lose {part_of(survey.invalid, rows)}"
+    if survey.invalid > NOTABLE * rows:
         return f"{fix}. `on_invalid: skip` {cost}, so the table could mislead."
     return f"{fix}. Or set `on_invalid: skip` under `source`, which {cost}."

@@ -1,24 +1,34 @@
-"""SQL for the exact totals of the rows that a query keeps, and the aggregate that they make."""
+"""Which rows take part in a query, the exact totals of those it keeps, and their `Aggregate`.
+
+This file, `inputs.py`, `bounding.py` and `margins.py` decide all that a SQL source releases. They
+import nothing that counts lost rows, warns or saves time. Such code can hand `Aggregation` just
+three things, none of which can change a query's law: which queries to answer together, further
+columns that are never read here, and a claim that every row has some inputs, which is checked.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from ...statistics.columns import Bounds, Private
+from ....errors import DataError
+from ...statistics.columns import Private
 from ...statistics.measures import bounded_by_cell, measure_of
 from ...statistics.query import Aggregate, Query
-from .bounding import EVERY_ROW, Bounding
-from .inputs import Need, amount_of, keys_of, weight_of
-from .statement import Selected
+from ..limits import OCCUPIED_CELLS
+from .bounding import EVERY_ROW, Bounding, Draws, Kept, draw
+from .cells.base import binary_search
+from .inputs import Input, InputCell, amount_of, inputs_of, keys_of, person_of, weight_of
+from .margins import Margins
+from .statement import Fetched, Selection, Statement
 
 
 @dataclass(frozen=True)
-class Sums:
+class _Sums:
     """What one query adds up in each cell, as SQL."""
 
     keeps: str
@@ -29,66 +39,183 @@ class Sums:
     bucket: str | None
     kept: str
     """The rows kept, which are more than `count` if a person counts once."""
-    clamped: str | None
+    clamped: str
     """The rows whose person's total is clamped."""
+    incomplete: str
+    """The rows kept that lack an input, although every row was said to have it."""
+
+
+@dataclass(frozen=True)
+class _Grouped:
+    """The totals of some queries, with SQL for the `keys` and `bucket` of each group."""
+
+    selection: Selection
+    keys: Sequence[str]
+    bucket: str | None
+
+
+class Aggregation:
+    """Adds to `sql` the bounding and totals of `queries`, which share people, keys and period.
+
+    `cells` has their inputs, and `salt` is a fresh secret. The subquery `rows` also gets the
+    columns `beside`. Queries that differ only in inputs that are said to be `complete` share one
+    sort. If none of the rows that a query then keeps lacks such an input, a sort of its own would
+    have kept the same ones. Otherwise `result` stops.
+    """
+
+    def __init__(
+        self,
+        sql: Statement,
+        queries: Sequence[Query],
+        cells: Mapping[Input, InputCell],
+        salt: int,
+        beside: Sequence[str] = (),
+        complete: Collection[Input] = (),
+    ) -> None:
+        first = queries[0]
+        if len({(person_of(query), query.by, query.period) for query in queries}) > 1:
+            raise ValueError("Queries that share a pass must share people, keys and period.")
+        self._sql, self._complete = sql, {each for each in complete if each.role != "key"}
+        self._names = {x: "person" if x.role == "person" else f"n{i}" for i, x in enumerate(cells)}
+        self._keys = [self._names[key] for key in keys_of(first)]
+        self._margins = {q.tables: Margins(q, self._keys) for q in queries if q.tables}
+        self._planned: dict[Query, tuple[_Sums, _Grouped]] = {}
+
+        values = {name: cells[each].value for each, name in self._names.items()}
+        for margins in self._margins.values():
+            values |= margins.outer_keys(sql, [values[key] for key in self._keys])
+        selected = [*(f"{value} AS {name}" for name, value in values.items()), "broken", *beside]
+        self.rows = sql.step(f"SELECT {', '.join(selected)} FROM {sql.last}", shared=True)
+
+        # A row takes part in a query if it is not broken and has every one of the query's inputs.
+        needed = {query: set(inputs_of(query)) - self._complete for query in queries}
+        common = set.intersection(*needed.values())
+        alike: dict[str, list[Query]] = {}
+        for query in queries:
+            alike.setdefault(self._has(needed[query] - common), []).append(query)
+        spent = {self._names[x] for x in common if x.role in ("where", "having", "period")}
+        carried = [name for name in values if name not in spent] or ["1 AS one"]
+        sql.step(
+            f"SELECT {', '.join(carried)} FROM {self.rows} "
+            f"WHERE NOT broken AND {self._has(common)} AND ({' OR '.join(alike)})"
+        )
+        sizes = dict(zip(self._keys, map(_size, first.by), strict=True))
+        draws = draw(sql, carried, sizes, salt) if first.unit else None
+        drawn = sql.step(f"SELECT * FROM {sql.last}", shared=len(alike) > 1)
+        for test, some in alike.items():
+            self._total(sql.step(f"SELECT * FROM {drawn} WHERE {test}"), some, draws)
 
     @property
-    def counts(self) -> list[str]:
-        return [self.count, self.kept, *filter(None, [self.clamped])]
+    def selections(self) -> list[Selection]:
+        """What must be fetched for `result`."""
+        return list(dict.fromkeys(grouped.selection for _, grouped in self._planned.values()))
+
+    def result(self, query: Query, fetched: Fetched) -> tuple[Aggregate, int, int] | None:
+        """The aggregate, the rows kept, and how many of those have their person's total clamped.
+
+        It is None if more cells have rows than the limit allows. Only cells in which this query
+        kept a row appear, whatever the other queries kept.
+        """
+        sums, grouped = self._planned[query]
+        if (found := fetched[grouped.selection]) is None:
+            return None
+        if any(found[sums.incomplete]):
+            raise DataError(f"{self._sql.table.title} changed while it was read. Run this again.")
+        count = np.array(found[sums.count], np.int64)
+        entries = np.flatnonzero(count)
+        fields: dict[str, Any] = {}
+        if query.tables:
+            cells = np.array(found[grouped.keys[0]], np.int64)[entries]
+            places, fields["table"], keys = self._margins[query.tables].entries(cells)
+            entries = entries[places]
+        else:
+            kinds = [object if isinstance(key, Private) else np.int64 for key in query.by]
+            keys = [np.array(found[k], t)[entries] for k, t in zip(self._keys, kinds, strict=True)]
+        for name, total in sums.sums.items():
+            fields[name] = list(map(int, np.array(found[total], object)[entries]))
+        if grouped.bucket:
+            fields["bucket"] = np.array(found[grouped.bucket], np.int64)[entries]
+        once = entries[fields["table"] == 0] if query.tables else entries
+        kept, clamped = (int(np.array(found[n])[once].sum()) for n in (sums.kept, sums.clamped))
+        return Aggregate(tuple(keys), count[entries], **fields), kept, clamped
+
+    def _has(self, inputs: Iterable[Input]) -> str:
+        return " AND ".join(sorted(f"{self._names[x]} IS NOT NULL" for x in inputs)) or EVERY_ROW
+
+    def _total(self, rows: str, queries: Sequence[Query], draws: Draws | None) -> None:
+        """Bound and total `rows`, which take part in all `queries`."""
+        bounding = Bounding(draws) if draws else None
+        sums = {query: self._sums(query, bounding) for query in queries}
+        alike: dict[object, list[Query]] = {}
+        for query in queries:
+            alike.setdefault((sums[query].bucket, query.tables), []).append(query)
+        selected = ", ".join(["*", *(bounding.selected if bounding else ())])
+        ranked = self._sql.step(f"SELECT {selected} FROM {rows}", shared=len(alike) > 1)
+        for some in alike.values():
+            grouped = self._group(ranked, some[0], [sums[query] for query in some])
+            self._planned |= {query: (sums[query], grouped) for query in some}
+
+    def _sums(self, query: Query, bounding: Bounding | None) -> _Sums:
+        of, unit, inputs = query.of, query.unit, (amount_of(query), weight_of(query))
+        amount, weight = (self._names[each] if each else "NULL" for each in inputs)
+        kept, clamped = Kept(EVERY_ROW, EVERY_ROW), "0"
+        if unit and bounding:
+            kept = bounding.cells(unit) if bounded_by_cell(query) else bounding.rows(unit)
+            if of and query.clamp == "person":
+                total, low, high = bounding.total(amount), of.fixed_low, of.fixed_high
+                amount = f"CAST(LEAST(GREATEST({total}, {low}), {high}) AS BIGINT)"
+                clamped = _count(f"{kept.row} AND {total} <> {amount}")
+        terms = {
+            "total": amount,
+            "squares": f"wide({amount}) * {amount}",
+            "weights": weight,
+            "weighted": f"wide({amount}) * {weight}",
+        }
+        sums = {
+            name: f"CAST(exact_sum(CASE WHEN {kept.counted} THEN {terms[name]} END) AS TEXT)"
+            for name in measure_of(query).totals(query).sums
+        }
+        unchecked = self._complete.intersection(inputs_of(query))
+        incomplete = _count(f"{kept.row} AND NOT ({self._has(unchecked)})") if unchecked else "0"
+        count, bucket = _count(kept.counted), _bucket(query, amount)
+        return _Sums(kept.row, count, sums, bucket, _count(kept.row), clamped, incomplete)
+
+    def _group(self, rows: str, query: Query, sums: Sequence[_Sums]) -> _Grouped:
+        """The totals of the queries that have the same tables and buckets as `query`."""
+        sql, bucket = self._sql, sums[0].bucket and "bucket"
+        selected = f"*, {sums[0].bucket} AS bucket" if bucket else "*"
+        keeps = " OR ".join(dict.fromkeys(own.keeps for own in sums))
+        rows = sql.step(f"SELECT {selected} FROM {rows} WHERE {keeps}")
+        groups, keys, size = self._keys, self._keys, math.prod(map(float, map(_size, query.by)))
+        if margins := self._margins.get(query.tables):
+            rows, group, cell = margins.grouped(sql, rows)
+            groups, keys, size = [group], [cell], margins.size
+        private = [k for k, key in zip(keys, query.by, strict=False) if isinstance(key, Private)]
+        numbers = [key for key in keys if key not in private]
+        if bucket:
+            groups, numbers = [*groups, bucket], [*numbers, bucket]
+            size *= len(query.bucket_starts) + 1 + measure_of(query).totals(query).buckets
+        numbers += [n for own in sums for n in (own.count, own.kept, own.clamped, own.incomplete)]
+        texts = [*private, *(total for own in sums for total in own.sums.values())]
+        clauses = f"GROUP BY {', '.join(groups)}" if groups else ""
+        limit = OCCUPIED_CELLS if size > OCCUPIED_CELLS else None
+        return _Grouped(Selection(rows, numbers, texts, clauses, limit), keys, bucket)
 
 
-def sums_of(query: Query, names: Mapping[Need, str], bounding: Bounding) -> Sums:
-    """The sums of `query` over the rows that take part in it. `names` has each need's column."""
-    totals, of, unit = measure_of(query).totals(query), query.of, query.unit
-    amount, weight = (names[n] if n else "NULL" for n in (amount_of(query), weight_of(query)))
-    by_person, clamped = query.clamp == "person", None
-    if not unit:
-        kept = counted = EVERY_ROW
-    elif bounded_by_cell(query):
-        cells = bounding.cells(unit)
-        kept, counted = cells.row, cells.first
-    else:
-        kept = counted = bounding.rows(unit)
-    if of and unit and by_person:
-        total = bounding.total(amount)
-        amount = f"CAST(LEAST(GREATEST({total}, {of.fixed_low}), {of.fixed_high}) AS BIGINT)"
-        clamped = _count(f"{kept} AND {total} <> {amount}")
-    terms = {
-        "total": amount,
-        "squares": f"wide({amount}) * {amount}",
-        "weights": weight,
-        "weighted": f"wide({amount}) * {weight}",
-    }
-    sums = {
-        name: f"CAST(exact_sum(CASE WHEN {counted} THEN {terms[name]} END) AS TEXT)"
-        for name in totals.sums
-    }
-    bucket = _bucket(amount, of, totals.buckets) if of and totals.buckets else None
-    return Sums(kept, _count(counted), sums, bucket, _count(kept), clamped)
-
-
-def aggregate_of(query: Query, names: Mapping[Need, str], sums: Sums, found: Selected) -> Aggregate:
-    """Only cells in which this query kept a row appear, whatever others in its pass kept."""
-    count = np.array(found[sums.count], np.int64)
-    occupied = count > 0
-    arrays = tuple(
-        np.array(found[names[key]], object if isinstance(key.of, Private) else np.int64)[occupied]
-        for key in keys_of(query)
-    )
-    fields: dict[str, Any] = {
-        name: list(map(int, compress(found[total], occupied.tolist())))
-        for name, total in sums.sums.items()
-    }
-    if sums.bucket:
-        fields["bucket"] = np.array(found[sums.bucket], np.int64)[occupied]
-    return Aggregate(arrays, count[occupied], **fields)
+def _size(key: Any) -> float:
+    return math.inf if isinstance(key, Private) else int(key.size)
 
 
 def _count(condition: str) -> str:
-    return f"COUNT(CASE WHEN {condition} THEN 1 END)"
+    return "COUNT(*)" if condition == EVERY_ROW else f"COUNT(CASE WHEN {condition} THEN 1 END)"
 
 
-def _bucket(amount: str, bounds: Bounds, buckets: int) -> str:
-    above = f"CAST({amount} AS BIGINT) - ({bounds.fixed_low})"
-    width = bounds.fixed_high - bounds.fixed_low + 1
+def _bucket(query: Query, amount: str) -> str | None:
+    if query.bucket_starts:
+        starts = enumerate([0, *sorted(query.bucket_starts)])
+        return binary_search(amount, [(str(start), str(i)) for i, start in starts])
+    if not query.of or not (buckets := measure_of(query).totals(query).buckets):
+        return None
+    above = f"CAST({amount} AS BIGINT) - ({query.of.fixed_low})"
+    width = query.of.fixed_high - query.of.fixed_low + 1
     return f"CAST(COALESCE(({above}) * {buckets} // {width}, 0) AS BIGINT)"

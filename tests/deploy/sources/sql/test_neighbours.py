@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from lmr_plugin.deploy.sources.sql import reader
-from lmr_plugin.deploy.sources.sql.passes import Passes
+from lmr_plugin.deploy.sources.sql.totals import Aggregation
 from lmr_plugin.deploy.statistics.aggregation import as_numbers, sensitivity
 from lmr_plugin.deploy.statistics.columns import Bounds, Column, Range
 from lmr_plugin.deploy.statistics.conditions import Condition
@@ -35,6 +35,7 @@ QUERIES = [
     Query("count", weight=WEIGHT),
     Query("count", where=(Condition(Column("pay"), "number", least=Decimal(0)),)),
     Query("people"),
+    Query("proportion"),
     Query("sum", of=PAY),
     Query("sum", of=PAY, weight=WEIGHT),
     Query("sum", of=PAY, clamp="person"),
@@ -48,8 +49,9 @@ QUERIES = [
 BY_ROWS, BY_GROUPS = Unit("id", max_rows=2), Unit("id", max_groups=2, max_rows_per_group=2)
 
 
-def with_one_salt(table, dialect, run, spelling, salt):
-    return Passes(table, dataclasses.replace(dialect, reruns=True), run, spelling, 12345)
+def with_one_salt(sql, queries, cells, salt, *rest):
+    sql.dialect = dataclasses.replace(sql.dialect, reruns=True)
+    return Aggregation(sql, queries, cells, 12345, *rest)
 
 
 def answers(engine, queries, worlds):
@@ -106,7 +108,7 @@ def test_every_measure_is_searched():
 def test_no_person_moves_a_vector_further_than_declared(engine, monkeypatch, unit, coupled):
     other = PEOPLE[-1] + PEOPLE[-2] if coupled else [(0, *LIGHT), (1, *HIGH)]
     if coupled:
-        monkeypatch.setattr(reader, "Passes", with_one_salt)
+        monkeypatch.setattr(reader, "Aggregation", with_one_salt)
     people = PEOPLE if unit else ONE_ROW
     queries = [dataclasses.replace(query, by=(CELL,), unit=unit) for query in QUERIES]
     without = answers(engine, queries, [[other] for _ in people])

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 from support.sources import COST, REGION, cells
 
-from lmr_plugin.deploy.sources.sql import passes, reader
+from lmr_plugin.deploy.sources.sql import reader, totals
 from lmr_plugin.deploy.sources.sql.statement import Statement
 from lmr_plugin.deploy.statistics.columns import Bounds, Column, Private, Range
 from lmr_plugin.deploy.statistics.conditions import Condition
@@ -170,8 +170,19 @@ def test_doubt_about_a_condition_stops_though_the_row_would_seem_to_fail_it(engi
 
 
 def test_too_many_occupied_cells_stop(engine, monkeypatch):
-    monkeypatch.setattr(passes, "OCCUPIED_CELLS", 3)
+    monkeypatch.setattr(totals, "OCCUPIED_CELLS", 3)
     monkeypatch.setattr(reader, "OCCUPIED_CELLS", 3)
     assert len(engine.ask(Query("count", (GROUP,)), {"group": integers(range(3))})) == 3
     with pytest.raises(DataError, match="More than 3 cells have rows"):
         engine.ask(Query("count", (GROUP,)), {"group": integers(range(4))})
+
+
+def test_a_bucket_is_the_number_of_starts_up_to_the_amount(engine):
+    pay, rng = Bounds("pay", Decimal(-600), Decimal(600)), random.Random(3)
+    starts = tuple(start * 10**pay.digits for start in range(-500, 500))
+    amounts = [-700, -500, 499, 700, *(rng.randint(-1200, 1200) / 2 for _ in range(200))]
+    query = Query("median", of=pay, bucket_starts=starts)
+    with engine.open([query], {"pay": list(map(str, amounts))}) as source:
+        found = source.aggregate(query)
+    expected = Counter(sum(start <= x for start in range(-500, 500)) for x in amounts)
+    assert dict(zip(found.bucket, found.count, strict=True)) == expected
