@@ -23,7 +23,7 @@ def only(site, **statistic):
 def test_rho_is_shown_as_epsilon_and_independent_releases_cost_the_sum(site):
     assert only(site)["scale"] == 1
     plan = site.json("plan")
-    assert plan["tiers"]["internal"]["guarantee"]["epsilon"] == pytest.approx(5.2215, abs=1e-4)
+    assert plan["tiers"]["internal"]["guarantee"]["epsilon"] == pytest.approx(4.8866, abs=1e-4)
     assert plan["coalition"]["together"]["rho"] == 0.5
     assert plan["coalition"]["independent"]["rho"] == pytest.approx(0.52)
 
@@ -42,7 +42,10 @@ def test_mixed_mechanisms_keep_to_the_budget_together(site, budget):
     plan = site.json("plan")
     guarantee, delta = plan["tiers"]["all"]["guarantee"], budget.get("delta", 1e-6)
     kind = "rho" if "rho" in budget else "epsilon"
-    assert 0.95 * budget[kind] < guarantee[kind] <= budget[kind]
+    # The noise is that of the budget's ρ, and the ε shown may come from the tighter of two curves.
+    spent = load_config(site.path).tiers["all"].budget.loss
+    assert 0.999 * spent < guarantee["rho"] <= spent
+    assert guarantee[kind] <= budget[kind]
     assert guarantee["delta"] == delta
     assert guarantee["mechanism_delta"] == pytest.approx(0.2 * delta / 2)
     assert plan["share_left"] == 0
