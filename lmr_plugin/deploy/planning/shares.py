@@ -14,6 +14,7 @@ from decimal import ROUND_CEILING, Context, Decimal
 from fractions import Fraction
 
 from ...errors import RefusedError
+from ...noise.family import LARGEST_INTEGER_SCALE
 from ..budgets.budget import Budget
 from ..config.fields import LEAST_SHARE
 from ..config.load import Config
@@ -99,6 +100,14 @@ def _for_margins(config: Config, statistic: Statistic) -> Fraction:
 
     for tier, _ in statistic.margins:  # raises if the budget cannot price this mechanism at all
         config.tiers[tier].budget.allowance(Fraction(1), statistic.profile)
+    if statistic.at_rows:
+        widest = margin_at_scale(statistic, LARGEST_INTEGER_SCALE)
+        if all(widest <= margin for _, margin in statistic.margins):
+            raise RefusedError(
+                f"{statistic.name}: pure noise would meet its `margin`, as no interval reaches "
+                f"further than ±{widest:g}. Give it in the table's units: 5 points of a proportion "
+                "is 0.05"
+            )
     steps = range(-6 * _PER_DECADE, 1) if holds(0) else range(1, _DECADES_ABOVE_ONE * _PER_DECADE)
     if not holds(steps[-1]):
         best = (
@@ -169,7 +178,7 @@ def on_margins(config: Config, snapshot: Snapshot) -> Iterator[str]:
             held = snapshot.held(tier).get(statistic.tables[0].name)
             if held and (reached := margin_at_scale(statistic, held.level.scale)) > float(margin):
                 yield (
-                    f"At tier {tier}, {statistic.name} has a margin of ±{_up(reached):f}, not "
+                    f"At tier {tier}, {statistic.name} has a margin of ±{_up(reached).normalize():f}, not "
                     f"±{margin:f}, because its share and ceiling were fixed when it was applied. A "
                     "new snapshot works the share out again."
                 )

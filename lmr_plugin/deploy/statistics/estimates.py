@@ -162,6 +162,8 @@ def margin_at_scale(statistic: Statistic, scale: float) -> float:
     widest = max(measure_of(query).margin(query, table, statistic.at_rows) for table in tables)
     whole = query.counts and statistic.at_rows is None
     last_digit = 1.0 if whole else min(10.0 ** (math.floor(math.log10(widest or 1)) - 3), 1.0)
-    # Printing rounds a value and each end, and `adding_up` moves a value within its interval.
-    moves = 2 ** len(query.by) / 2 if statistic.has_totals_workload else 0
-    return widest + last_digit * (moves + (not whole))
+    # A value is also moved so that totals add up. For agreeing counts, the interval moves with it.
+    moves = (
+        2 ** len(query.by) / 2 if statistic.has_totals_workload else bool(marginals and not whole)
+    )
+    return widest + last_digit * moves

@@ -186,7 +186,7 @@ def test_applied_weights_outlive_a_change_of_solver(two, monkeypatch):
     monkeypatch.setattr(Marginals, "__init__", solving_otherwise)
     marginals_of.cache_clear()
     two.tiers["twin"] = {"rho": 0.02, "delta": 1e-7}
-    two.statistics["all"]["thresholds"] = {"twin": 0}  # so that its tables are worked out anew
+    two.statistics["all"]["thresholds"] = {"twin": 1}  # so that its tables are worked out anew
     try:
         two.run("apply")
     finally:

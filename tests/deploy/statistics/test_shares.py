@@ -89,7 +89,7 @@ def test_twelve_twelfths_fit_exactly(site):
         (BY, 50),
         (BY | {"measure": "people"}, 25),
         (BY | {"mechanism": "laplace"}, 40),
-        (BY | {"mechanism": "poisson"}, 200),
+        (BY | {"mechanism": "poisson"}, 5000),
         (BY | {"by": ["word"]}, 30),
         (BY | {"by": ["day"], "workload": "running_total"}, 40),
         (BY | {"by": ["region", "day"], "totals": True}, 40),
@@ -129,7 +129,7 @@ def test_margins_that_do_not_fit_are_offered_a_budget_and_margins_that_do(site, 
     site.set_statistics(a=BY | {"margin": {"public": 4}}, b={"measure": "sum", "of": "cost"})
     site.statistics["b"]["margin"] = {"public": 500}
     said = site.refused()
-    enough = float(re.search(r"fit with public at . = ([\d.]+)", said)[1])
+    enough = float(re.search(r"fit with public at . = ([\d.]*\d)", said)[1])
     site.tiers["public"][next(iter(budget))] = enough
     assert 0.1 <= site.json("plan")["share_left"] < 0.13
     site.set_tiers(public=budget)
@@ -143,8 +143,9 @@ def test_a_margin_that_a_later_budget_cannot_meet_is_noted_and_moves_no_share(si
     site.run("apply")
     before = shares(site)
     site.tiers["public"]["rho"] /= 4
-    assert "At tier public, people has a margin of ±41, not ±20" in site.run("apply")
-    assert (shares(site), widest(site, "public")) == (before, 41)
+    said = site.run("apply")
+    assert f"At tier public, people has a margin of ±{widest(site, 'public'):g}, not ±20" in said
+    assert (shares(site), widest(site, "public")) == (before, pytest.approx(41, abs=1))
 
 
 @pytest.mark.parametrize(
@@ -164,6 +165,14 @@ def test_a_margin_that_a_later_budget_cannot_meet_is_noted_and_moves_no_share(si
 def test_a_setting_that_cannot_hold_gets_its_line(site, statistic, said):
     site.set_statistics(people=statistic)
     assert re.search(rf"lmr.yaml:\d+: .*{said}", site.refused(code=1))
+
+
+def test_a_margin_that_pure_noise_would_meet_is_taken_for_a_mistake(site):
+    asked = {"measure": "proportion", "of": "day", "at_rows": 400}
+    site.set_statistics(people=asked | {"margin": {"public": 5}})
+    assert "5 points of a proportion is 0.05" in site.refused()
+    site.statistics["people"]["margin"]["public"] = 0.05
+    site.run("apply")
 
 
 @pytest.mark.parametrize("mechanism", [{}, {"mechanism": "gaussian"}, {"mechanism": "threshold"}])

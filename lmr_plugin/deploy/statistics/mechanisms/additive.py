@@ -50,7 +50,7 @@ class FamilyMechanism(Mechanism):
 
     def combined_width(self, ladder: Any, scale: float, terms: int, alpha: float) -> float:
         # At 5% and beyond, mixing draws of these leaves the tail no heavier than that of one.
-        if type(self.family) in (Gaussian, Laplace):
+        if type(self.family) in (Gaussian, Laplace, IntegerLaplace):
             return float(ladder.half_width(scale, alpha))
         return super().combined_width(ladder, scale, terms, alpha)
 
@@ -82,7 +82,7 @@ def mechanism_for(noise: NoiseFamily) -> type[Mechanism]:
         name = noise.name
         family = noise
         form = "l1" if noise.norm == 1 else "l2"
-        measures = ("count", "people") if noise.integer else tuple(MEASURES)
+        measures = ("count", "people", "proportion") if noise.integer else tuple(MEASURES)
 
     return ForFamily
 
