@@ -99,8 +99,8 @@ def _never(
     number = parse_number(value)
     if isinstance(column, Values) and own is None and not (any_number and reads == "number"):
         return (
-            "is not a key of this column; to keep other cells, declare it once more with `from` and "
-            "`private: true`. " + nearest_key(value, column)
+            "is not a key of this column; to keep other cells, declare it once more with `from` "
+            "and `private: true`. " + nearest_key(value, column)
         )
     if reads == "date" and not date_of(value):
         return "is not a date, written like 2026-10-31"
