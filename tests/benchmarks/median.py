@@ -11,7 +11,7 @@ import opendp.prelude as dp
 
 TOP = 200_000
 BUDGETS = 0.005, 0.02, 0.1, 0.5
-CANDIDATES = 101, 257, 2001
+CANDIDATES = 101, 251, 2001
 COPIES = 1000
 
 
@@ -23,10 +23,9 @@ def ours(incomes):
         rows = (f"{copy},{income}\n" for copy in range(COPIES) for income in incomes)
         (folder / "data.csv").write_text("copy,income\n" + "".join(rows))
         (folder / "lmr.yaml").write_text(
-            f"{{version: 1, name: m, snapshot: s, source: {{path: data.csv}}, tiers: {{{tiers}}}, "
+            f"{{version: 2, name: m, snapshot: s, source: {{path: data.csv}}, tiers: {{{tiers}}}, "
             f"columns: {{copy: {{range: [0, {COPIES - 1}]}}, income: {{bounds: [0, {TOP}]}}}}, "
-            "statistics: {m: {measure: median, of: income, by: [copy], mechanism: gaussian, "
-            "share: 1}}}"
+            "statistics: {m: {measure: median, of: income, by: [copy]}}}"
         )
         command = Path(sys.executable).with_name("lmr-deploy")
         subprocess.run(

@@ -96,9 +96,9 @@ def _width(noisy: Noisy, keys: int) -> float:
     integers. It needs the width before that is rounded down, which the standard error gives.
     """
     width = noisy.combined_width(keys, ALPHA)
-    if noisy.values.dtype.kind != "i" or not noisy.std_error:
+    if noisy.values.dtype.kind != "i":
         return width
-    scale = 0.5 / math.asinh(math.sqrt(0.5) / noisy.std_error)
+    scale = 0.5 / math.asinh(math.sqrt(0.5) / max(noisy.std_error, 1e-300))
     return max(width, -scale * math.log(ALPHA * (1 + math.exp(-1 / scale)) / 2))
 
 
