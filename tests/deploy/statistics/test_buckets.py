@@ -60,6 +60,7 @@ def test_intervals_cover_on_tied_data(column, noise):
         assert stats.binom.sf(misses - 1, copies, 0.05) > 1e-5, (tie, rows)
         assert np.all((found["low"] <= found["value"]) & (found["value"] <= found["high"]))
         assert np.all(np.diff(found["value"]) >= 0)
+        assert np.array_equal(found["std_error"] > 0, found["low"] < found["high"])
 
 
 @pytest.mark.parametrize("noise", NOISES)
@@ -159,6 +160,12 @@ def test_a_median_takes_the_buckets_of_its_column(site, column, cells, figures):
     (row,) = site.table("x", "t")
     assert (float(row["low"]), float(row["high"])) == figures[1:]
     assert float(row["value"]) == pytest.approx(figures[0], abs=(figures[2] - figures[1]) / 20)
+
+
+def test_a_whole_median_is_printed_whole(site):
+    median(site, {"range": [0, 99]}, [44, 45, 45, 45, 70])
+    site.run("apply", "-y")
+    assert site.table("x", "t") == [{"value": "45", "std_error": "0", "low": "45", "high": "45"}]
 
 
 @pytest.mark.parametrize(

@@ -129,7 +129,7 @@ def test_a_margin_allows_for_the_last_printed_digit():
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize("name", [name for name in EVERY if "sum" not in name])
 def test_the_noisy_count_is_the_rows_or_weight_of_the_cell_with_noise(name, noise):
-    for scale, spread in (1e-3, (0, 0.05)), (2, (1, 100)):
+    for scale, spread in (0.01, (0, 0.3)), (2, (1, 100)):
         query, noisy, figures = releases(EVERY[name], noise, scale * reach(EVERY[name]), 0.9, 200)
         counts = MEASURES[query.measure].noisy_count(query, noisy, figures)
         assert counts.shape == figures["value"].shape

@@ -49,11 +49,11 @@ def with_buckets(query: Query, key: Key | None, bounds: Bounds | None) -> Query:
 
 
 def spans(query: Query) -> tuple[Array, Array]:
-    """The least and the greatest value that each bucket stands for. They may be the same."""
+    """The least and the greatest value that each bucket stands for. Those of a `range` are whole."""
     of = query.of
     assert isinstance(of, Bucketed)
     if of.setting == "range":
-        whole = np.arange(int(of.low), int(of.high) + 1).astype(np.float64)
+        whole = np.arange(int(of.low), int(of.high) + 1, dtype=np.int64)
         return whole, whole
     fixed = of.fixed_low, *query.bucket_starts, of.fixed_high
     edges = np.array([float(Decimal(edge).scaleb(-of.digits)) for edge in fixed])

@@ -264,4 +264,6 @@ def _in_buckets(query: Query, found: list[_Location]) -> Figures:
     earlier, _ = read(np.array([at.earlier for at in found]))
     later, _ = read(np.array([at.later for at in found]))
     error = np.hypot((later - earlier) / 2, width * UNIFORM_ERROR)
-    return {"value": value, "std_error": error, "low": least[first], "high": most[last]}
+    low, high = least[first], most[last]
+    error = np.where(error > 0, error, (high - low) / 4)  # only a certain value has no error
+    return {"value": value.astype(low.dtype), "std_error": error, "low": low, "high": high}
