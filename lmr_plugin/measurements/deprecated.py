@@ -9,7 +9,6 @@ function has returned or raised.
 from __future__ import annotations
 
 import contextlib
-import functools
 import traceback
 import warnings
 from collections.abc import Callable
@@ -68,7 +67,6 @@ then_lossless_refinement = twin(make_lossless_refinement)
 _query: Callable[[Any, Any], Any] = opendp.core.odometer_queryable_invoke
 
 
-@functools.wraps(_query)
 def _wrapped_query(queryable: Any, query: Any) -> Any:
     with contextlib.ExitStack() as transactions:  # noqa: F841 (it is found on the call stack)
         return _query(queryable, query)
