@@ -1,26 +1,27 @@
 """Reading the data, and judging what each statistic loses of it, before anything is spent.
 
 All of this is exact, so it is for the operator's eyes only. None of it is stored or published.
+A reader's aggregate is passed on as it is: what is judged here can only warn or stop.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from ...errors import DataError, LosslessError, PluginError
-from ..sources.base import Reader, Source
+from ..sources.base import NoRowsError, Reader, Source
+from ..sources.sql.reader import SqlReader
 from ..statistics.columns import Private
 from ..statistics.measures import measure_of
 from ..statistics.query import Aggregate, Query
 from ..statistics.row_counts import NOTABLE, Survey
 from ..statistics.statistic import Statistic
 from . import row_warnings
-from .row_warnings import filter_warnings
 
 EMPTY = "If an empty table is right, set `max_lost: 1` to publish it as noise around 0."
 
@@ -56,8 +57,17 @@ def review(
     statistics: Sequence[Statistic],
     track: Callable[[Sequence[Any], str], Iterable[Any]] = lambda items, _: items,
 ) -> list[Review]:
-    """Read all that `statistics` need, in their order."""
-    return [_review(source, reader, statistic) for statistic in track(statistics, "Reading data")]
+    """Read all that `statistics` need, in their order.
+
+    Warnings about the source as a whole come with the first review, or else with the error.
+    """
+    general = reader.new_warnings() if statistics and isinstance(reader, SqlReader) else ()
+    try:
+        reviews = [_review(source, reader, each) for each in track(statistics, "Reading data")]
+    except DataError as error:
+        error.args = ("\nWarning: ".join([str(error), *general]),)
+        raise
+    return [replace(r, warnings=[*general, *r.warnings]) for r in reviews[:1]] + reviews[1:]
 
 
 def enforce(reviews: Sequence[Review]) -> None:
@@ -78,21 +88,17 @@ def _review(source: Source, reader: Reader, statistic: Statistic) -> Review:
     try:
         answer = reader.aggregate(query)
     except DataError as error:
-        answer = _nobody(query)
+        answer = error.aggregate if isinstance(error, NoRowsError) else _nobody(query)
         if survey.lost_share < 1 or (survey.invalid and source.on_invalid == "stop"):
             return Review(statistic, survey, Answered(answer), fault=str(error))
         if limit is None:
             return Review(statistic, survey, Answered(answer), fault=f"{error} {EMPTY}")
-    warnings = [
-        *filter_warnings(statistic, survey, answer),
-        *row_warnings.distortions(statistic, survey),
-    ]
-    excess = None
+    warnings, excess = row_warnings.signs_of_mistakes(statistic, survey, answer), None
     if limit is not None and survey.lost_share > Fraction(limit):
         lost = row_warnings.lost(statistic, survey, f", and its `max_lost` is {limit:f}")
         way_out = EMPTY if survey.lost_share == 1 else "To accept the loss, raise `max_lost`."
         excess = f"{lost}\n  {way_out}"
-    elif survey.lost_share > NOTABLE:
+    elif survey.lost_share > NOTABLE or (query.period and survey.undecided):
         warnings.insert(0, row_warnings.lost(statistic, survey))
     return Review(statistic, survey, Answered(answer), warnings, excess)
 
@@ -117,7 +123,9 @@ def _survey(source: Source, reader: Reader, statistic: Statistic) -> Survey | No
 
 
 def _nobody(query: Query) -> Aggregate:
+    """The aggregate of no rows, for a plugin that raises an error when every row is lost."""
     totals, none = measure_of(query).totals(query), np.zeros(0, np.int64)
     keys = tuple(np.zeros(0, object) if isinstance(key, Private) else none for key in query.by)
     fields: dict[str, Any] = {name: [] for name in totals.sums}
-    return Aggregate(keys, none, **fields, bucket=none if totals.buckets else None)
+    fields |= {"bucket": none if totals.buckets else None, "table": none if query.tables else None}
+    return Aggregate(keys, none, **fields)

@@ -10,32 +10,71 @@ from typing import Any, ClassVar, Literal, Protocol
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from ...errors import DataError
 from ..statistics.query import Aggregate, Query
 from ..statistics.row_counts import Survey
 
 
+class NoRowsError(DataError):
+    """A query has lost every row. Its `aggregate` is released only if the operator accepts that."""
+
+    def __init__(self, message: str, aggregate: Aggregate) -> None:
+        super().__init__(message)
+        self.aggregate = aggregate
+
+
 class Reader(Protocol):
-    """An open source. Both methods raise `DataError` if the data cannot be read with certainty."""
+    """An open source, which answers the queries that it was opened for."""
 
     def aggregate(self, query: Query) -> Aggregate:
-        """Bound each person's rows and aggregate them."""
+        """Bound each person's rows and aggregate them. The privacy guarantee rests on this.
+
+        What is read of a row may depend only on that row, and which of a person's rows are kept
+        only on that person's rows and on chance.
+
+        Args:
+            query: Which rows take part, how much of a person is kept, and what is totalled.
+
+        Returns:
+            The exact totals of the kept rows, for each cell that has any.
+
+        Raises:
+            DataError: If the data cannot be read with certainty, or every row is lost.
+        """
 
     def survey(self, query: Query) -> Survey:
-        """Count what `aggregate` would drop, clamp and keep."""
+        """Count what `aggregate` would drop, clamp and keep, to warn the operator.
+
+        Args:
+            query: The query whose rows are counted.
+
+        Returns:
+            Exact counts, which are never stored or published.
+
+        Raises:
+            DataError: If the data cannot be read with certainty. Unreadable rows are counted
+                as `invalid` instead, whatever `on_invalid` says.
+        """
 
 
 class Source(BaseModel, ABC):
     """A kind of source. Its fields are the options under `source:` in the YAML.
 
     Building one reads no data and imports no driver.
+
+    Args:
+        on_invalid: Whether to `stop` at an unreadable cell, or `skip` its row.
+
+    Attributes:
+        name: What `engine:` calls it.
+        honours: Those of `Query.options` that it carries out. A statistic that uses another is
+            refused.
     """
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     name: ClassVar[str]
-    """What `engine:` calls it."""
     honours: ClassVar[frozenset[str]] = frozenset()
-    """Those of `Query.options` that it carries out. A statistic that uses another is refused."""
 
     on_invalid: Literal["stop", "skip"] = Field(
         "stop", description="Stop at an unreadable cell, or skip its row."
@@ -43,7 +82,11 @@ class Source(BaseModel, ABC):
 
     @classmethod
     def claims(cls, options: Mapping[str, Any]) -> bool:
-        """Whether these options mean this source when they name no `engine`."""
+        """Whether these options mean this source when they name no `engine`.
+
+        Args:
+            options: What is written under `source:`, not yet validated.
+        """
         return False
 
     @abstractmethod
@@ -52,4 +95,12 @@ class Source(BaseModel, ABC):
 
     @abstractmethod
     def open(self, folder: Path, queries: Sequence[Query]) -> AbstractContextManager[Reader]:
-        """Get ready to answer `queries`. Relative paths start at `folder`."""
+        """Get ready to answer queries.
+
+        Args:
+            folder: Where relative paths start.
+            queries: All that the reader may be asked. Many may differ only in their period.
+
+        Returns:
+            A context manager that gives the reader, and closes it on exit.
+        """

@@ -85,7 +85,13 @@ class Survey:
         return self.rows - self.left_out
 
     @property
+    def decided(self) -> int:
+        """Those of them that are known to meet `where`, and to be in the period."""
+        return self.meant - self.undecided
+
+    @property
     def lost(self) -> int:
+        """The rows that it is meant to have, but that take no part."""
         return self.invalid + self.no_person + self.unmatched + self.no_value
 
     @property
@@ -98,7 +104,7 @@ class Survey:
         if not self.rows or self.in_period == 0:
             return Fraction(1)
         unknown = Fraction(int(self.undecided), int(self.rows))
-        known = Fraction(int(self.lost - self.undecided), int(self.meant - self.undecided) or 1)
+        known = Fraction(int(self.lost - self.undecided), int(self.decided) or 1)
         return unknown + (1 - unknown) * known
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import datetime as dt
 from decimal import Decimal
 from fractions import Fraction
 
@@ -11,7 +12,11 @@ from support.site import EXACT, count
 
 from lmr_plugin.deploy.api import Aggregate, Query, Source, Survey
 from lmr_plugin.deploy.release import review
-from lmr_plugin.deploy.statistics.columns import Values
+from lmr_plugin.deploy.sources.duckdb import FileSource
+from lmr_plugin.deploy.sources.sql.reader import SqlReader
+from lmr_plugin.deploy.statistics.columns import Column, Values
+from lmr_plugin.deploy.statistics.conditions import Condition
+from lmr_plugin.deploy.statistics.query import Period
 from lmr_plugin.deploy.statistics.statistic import Statistic
 from lmr_plugin.errors import DataError, PluginError
 
@@ -59,7 +64,7 @@ def test_keys_with_a_full_stop_are_warned_of_and_leave_no_trace(shop):
 @pytest.mark.parametrize(("lost", "code"), [(5, 0), (6, 5)])
 def test_max_lost_stops_only_a_larger_loss(shop, lost, code):
     shop.config["max_lost"] = 0.05
-    regions(shop, north=100 - lost, east=lost)
+    regions(shop, north=99 - lost, south=1, east=lost)
     assert ("column 'region'" in shop.run("check", code=code)) == bool(code)
     if code:
         assert "`max_lost` is 0.05" in shop.refused(1)
@@ -212,3 +217,165 @@ def test_a_plugin_without_a_survey_serves_but_cannot_honour_max_lost():
     assert reviewed(kept=7, surveys=False)[1] == [7]
     with pytest.raises(PluginError, match="source plugin cannot honour `max_lost`"):
         reviewed(Decimal("0.1"), kept=7, surveys=False)
+
+
+def test_a_key_with_no_rows_is_named_however_few_rows_match_no_key(shop):
+    regions(shop, north=100, Sud=1)
+    assert "no rows under 'south' in column 'region', while 1 row there" in shop.run("check")
+    shop.statistics["people"]["where"] = {"region": {"not": "South"}}
+    assert "no rows under" not in shop.run("check")
+    del shop.statistics["people"]["where"]
+    shop.config["columns"]["region"]["other"] = "elsewhere"
+    assert "under `other` in column 'region', and none under 'south'" in shop.run("check")
+    shop.config["columns"]["region"]["recode"] = {"Sud": "south"}
+    assert "Warning" not in shop.run("apply")
+    assert shop.values("public") == [100, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("odd", "warned"),
+    [([999, "999.0", 120], True), ([-1, -1, 120, 130], True), ([999], False), ([101, 102], False)],
+)
+def test_a_few_clamped_cells_are_warned_of_if_they_look_like_one_code(shop, odd, warned):
+    costs(shop, *[1] * 100, *odd)
+    said = shop.run("check")
+    assert ("looks like a code" in said) == ("`missing`" in said) == warned
+    assert "999" not in said
+    costs(shop, *[1] * 100, *odd, missing=[999, -1])
+    assert "Warning" not in shop.run("check")
+
+
+def test_a_code_in_rows_that_a_statistic_leaves_out_is_not_its_concern(shop):
+    total = count(measure="sum", of="cost", by=[])
+    shop.set_statistics(every=total, northern=total | {"where": {"region": "north"}})
+    rows = [*[("north", 1)] * 100, ("north", 200), ("south", 200), ("south", 200)]
+    shop.write_data(["region", "cost"], rows)
+    said = shop.run("check")
+    assert "every clamps 3 rows that have one and the same value" in said
+    assert "northern clamps" not in said
+
+
+def test_tables_and_nested_keys_are_warned_of_and_the_remedies_work(shop):
+    (shop.folder / "places.csv").write_text("state,county\nOH,Lake\nOH,Knox\nIN,Lake\n")
+    columns = shop.config["columns"]
+    columns["state"] = {"values_from": "places.csv"}
+    columns["county"] = {"values_from": "places.csv", "within": "state"}
+    shop.set_statistics(t={"measure": "count", "tables": {"a": ["county"], "b": ["region"]}})
+    rows = [("OH", "Lake", "north"), ("OH", "Knox", "south"), ("IN", "Lac", "north")]
+    shop.write_data(["state", "county", "region"], [*rows, ("OH", "Lake", "")])
+    said = " ".join(shop.run("check").split())
+    assert "t loses 2 of 4 rows (50%)" in said
+    assert "lost to all the tables. `unanswered` and `other`" in said
+    assert "no rows under 'Lake, IN' in column 'county'" in said
+    columns["region"]["unanswered"] = "unknown"
+    columns["state"]["other"] = columns["county"]["other"] = "rest"
+    assert "puts 1 of 4 rows (25%) under `other` in column 'county'" in shop.run("check")
+    columns["county"]["recode"] = {"Lac": "Lake"}
+    assert "Warning" not in shop.run("apply")
+    assert shop.values("public", "b") == pytest.approx([2, 1, 1], abs=0.1)
+
+
+WORDS = count(by=["word"], mechanism="threshold")
+SUM, MEDIAN = (count(measure=measure, of="cost") for measure in ("sum", "median"))
+BY_CELLS = {"max_groups": 1, "max_rows_per_group": 1}
+
+
+@pytest.mark.parametrize(
+    ("statistic", "cell", "advice", "remedy"),
+    [
+        (count(), {"region": "NA"}, "`unanswered`", {"region": {"unanswered": "unknown"}}),
+        (count(), {"region": "NA"}, '`missing: ["", NA]`', {"region": {"missing": ["", "NA"]}}),
+        (count(), {"region": "east"}, "`other`", {"region": {"other": "rest"}}),
+        (count(), {"region": "east"}, "`where`", {"where": {"region": {"not": "east"}}}),
+        (WORDS, {"word": "none"}, "`missing: []`", {"word": {"missing": []}}),
+        (WORDS, {"word": ""}, '`recode: {"": unknown}`', {"word": {"recode": {"": "unknown"}}}),
+        (SUM, {"cost": "NA"}, "`recode`", {"cost": {"recode": {"": 1, "NA": 1}}}),
+        (SUM, {"cost": "odd"}, "`recode`", {"cost": {"recode": {"odd": 1}}}),
+        (SUM, {"cost": "odd"}, "`missing`", {"cost": {"missing": ["odd"]}}),
+        (SUM, {"cost": 200}, "widen `bounds`", {"cost": {"bounds": [0, 200]}}),
+        (SUM | {"clamp": "person"}, {"cost": 200}, "`missing`", {"cost": {"missing": [200]}}),
+        (MEDIAN | {"of": "day"}, {"day": 5}, "widen `range`", {"day": {"range": [1, 5]}}),
+        (count(), {"id": ""}, "`where`", {"where": {"id": {"min": 0}}}),
+        (count(), {"id": 1}, "raise `max_rows`", {"unit": {"max_rows": 2}}),
+        (
+            count(measure="people", unit=BY_CELLS),
+            {"id": 1},
+            "raise `max_groups` if",
+            {"unit": BY_CELLS | {"max_groups": 2}},
+        ),
+    ],
+)
+def test_following_a_warning_ends_it(shop, statistic, cell, advice, remedy):
+    shop.config |= {"version": 2, "unit": {"id": "id", "max_rows": 1}}
+    shop.config["source"]["on_invalid"] = "skip"
+    shop.set_statistics(t=dict(statistic))
+    usual = {"id": 3, "region": "south", "word": "x", "cost": 1, "day": 1}
+    rows = usual | {"id": 1, "region": "north"}, usual | {"id": 2}, usual | cell
+    shop.write_data(usual, [row.values() for row in rows])
+    assert advice in " ".join(shop.run("check").split())
+    for name, settings in remedy.items():
+        if name in shop.config["columns"]:
+            shop.config["columns"][name] |= settings
+        else:
+            shop.statistics["t"][name] = settings
+    assert "Warning" not in shop.run("check")
+
+
+def test_check_says_how_many_ids_it_merged(shop):
+    shop.config["unit"] = {"id": "id", "max_rows": 9}
+    ids = "ab1", "AB1", "ab1", "7", "007", "7.0", "8", ""
+    shop.write_data(["id", "region"], [(each, "north") for each in ids])
+    assert "Merged 3 ids in column 'id'" in shop.run("check")
+    shop.config["unit"]["exact"] = True
+    assert "Kept 3 ids in column 'id' apart" in shop.run("check")
+    shop.write_data(["id", "region"], [("ab1", "north"), ("ab2", "north")])
+    assert "in column 'id'" not in shop.run("check")
+
+
+@pytest.mark.parametrize(
+    ("cost", "code"), [(1, 0), ("odd", 1), ("1,234", 1)], ids=["read", "unreadable", "ambiguous"]
+)
+@pytest.mark.parametrize("command", ["check", "apply"])
+def test_a_warning_about_the_source_is_shown_once(shop, monkeypatch, command, cost, code):
+    made = SqlReader.__init__
+
+    def warning(reader, source, table, *rest, **named):
+        made(reader, source, dataclasses.replace(table, warnings=("Look.",)), *rest, **named)
+
+    monkeypatch.setattr(SqlReader, "__init__", warning)
+    shop.set_statistics(people=count(), spend=SUM)
+    shop.write_data(["region", "cost"], [("north", cost)])
+    assert shop.run(command, code=code).count("Warning: Look.") == 1
+
+
+def in_january(site, rows, max_lost=None, where=()):
+    site.write_data(["seen"], [(cell,) for cell in rows])
+    january = Period(Column("seen"), dt.date(2026, 1, 1), dt.date(2026, 1, 31))
+    query, source = Query("count", where=where, period=january), FileSource(path="data.csv")
+    statistic = dataclasses.replace(Statistic("t", query, None, Decimal(1)), max_lost=max_lost)
+    with source.open(site.folder, [query]) as reader:
+        (found,) = reviews = review.review(source, reader, [statistic])
+    review.enforce(reviews)
+    return " ".join(found.warnings), found.reader.aggregate(query).count.tolist()
+
+
+def test_rows_with_no_date_are_reported_and_weighed_against_all_rows(site):
+    rows = ["2026-01-05", *["2026-02-05"] * 96, *["NA"] * 3]
+    warning, counts = in_january(site, rows, Decimal("0.03"))
+    assert "t loses 3 of 100 rows (3%) that may belong to any period" in warning
+    assert "column 'seen' has no date" in warning
+    assert counts == [1]
+    with pytest.raises(DataError, match="its `max_lost` is"):
+        in_january(site, rows, Decimal("0.02"))
+    dated = Condition(Column("seen"), "date", least=dt.date(2026, 1, 1))
+    assert in_january(site, rows, Decimal(0), (dated,)) == ("", [1])
+
+
+@pytest.mark.parametrize("rows", [["2026-02-05", "NA"], []])
+def test_a_period_with_no_rows_stops_until_max_lost_is_1(site, rows):
+    for max_lost in None, Decimal("0.99"):
+        with pytest.raises(DataError, match=r"(?s)may be late.*`max_lost: 1`"):
+            in_january(site, rows, max_lost)
+    warning, counts = in_january(site, rows, Decimal(1))
+    assert "may be late" in warning
+    assert counts == []

@@ -8,7 +8,7 @@ looked up from the row's deepest key, so that levels agree too.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import accumulate
 from typing import Any
 
@@ -28,7 +28,10 @@ class Margins:
 
     def __init__(self, query: Query, keys: Sequence[str]) -> None:
         self._levels, self._keys = [key.levels for key in query.declared], keys
-        self._tables = [tuple(self._axes(table)) for table in query.tables]
+        self._tables = [
+            tuple((query.axis_of(key), len(key.levels) - 1) for key in table)
+            for table in query.tables
+        ]
         # With the widest first, a group's own table is the first whose keys it all has.
         distinct = sorted(dict.fromkeys(self._tables), key=len, reverse=True)
         *starts, self.size = accumulate((math.prod(self._shape(t)) for t in distinct), initial=0)
@@ -69,15 +72,6 @@ class Margins:
             for (place, _), size in zip(table[::-1], self._shape(table)[::-1], strict=True):
                 rest, keys[place][end - len(part) : end] = np.divmod(rest, size)
         return np.concatenate(parts), np.repeat(np.arange(len(parts)), lengths), keys
-
-    def _axes(self, table: Sequence[Any]) -> Iterator[Axis]:
-        """Each key belongs to the next column of `by` that has it as a level."""
-        columns = enumerate(self._levels)
-        for key in table:
-            found = next(((i, own.index(key)) for i, own in columns if key in own), None)
-            if found is None:
-                raise ValueError(f"Key {key.name!r} of a table is out of the order of `by`.")
-            yield found
 
     def _shape(self, table: Sequence[Axis]) -> list[int]:
         return [self._levels[place][depth].size for place, depth in table]

@@ -15,12 +15,12 @@ from pydantic import Field
 from ....errors import DataError
 from ...statistics.query import OPTIONS, Aggregate, Period, Query, Unit
 from ...statistics.row_counts import Survey
-from ..base import Source
+from ..base import NoRowsError, Source
 from ..limits import OCCUPIED_CELLS
 from .cells import Mark, Order, Spelling
 from .dialects import Dialect
 from .inputs import inputs_of, read_inputs
-from .row_counts import FlagCounts, RowFlags, count_ids, count_rows, survey_of
+from .row_counts import FlagCounts, RowFlags, count_merged_ids, count_rows, survey_of
 from .sharing import complete_inputs, one_pass
 from .statement import Run, Statement, Table, fetch
 from .stops import Stop, stops_of, why_empty
@@ -49,14 +49,6 @@ def driver(module: str, extra: str) -> ModuleType:
             f"This source needs the extra `{extra}`. "
             f'Run `pip install ".[{extra}]"` in your clone of lmr-plugin.'
         ) from None
-
-
-class NoRowsError(DataError):
-    """A query has lost every row. Its `aggregate` is released only if the operator accepts that."""
-
-    def __init__(self, message: str, aggregate: Aggregate) -> None:
-        super().__init__(message)
-        self.aggregate = aggregate
 
 
 @dataclass(frozen=True)
@@ -107,9 +99,9 @@ class SqlReader:
         warnings, self._warnings = self._warnings, ()
         return warnings
 
-    def count_ids(self, unit: Unit) -> tuple[int, int]:
-        """How many ids differ as written, and how many once spellings are merged."""
-        return count_ids(self._statement(), self._run, unit)
+    def merged_ids(self, unit: Unit) -> int:
+        """How many fewer ids there are once different spellings are taken as one person."""
+        return count_merged_ids(self._statement(), self._run, unit)
 
     def _answer(self, query: Query, skip: bool) -> tuple[Aggregate, Survey]:
         if query not in self._answers:
@@ -123,7 +115,7 @@ class SqlReader:
         if answer.aggregate is None:
             raise DataError(
                 f"More than {OCCUPIED_CELLS:,} cells have rows, which is the limit. "
-                "Use fewer `by` columns, or coarser keys."
+                "Use fewer `by` columns or coarser keys, or leave rows out with `where`."
             )
         return answer.aggregate, answer.survey
 

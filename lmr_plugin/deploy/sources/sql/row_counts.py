@@ -257,9 +257,10 @@ def count_rows(sql: Statement, run: Run) -> int:
     return int(run(sql.render(f"SELECT COUNT(*) FROM {sql.last}"))[0][0])
 
 
-def count_ids(sql: Statement, run: Run, unit: Unit) -> tuple[int, int]:
-    """How many ids differ as written, and how many once spellings are merged."""
-    ids = [person(sql, unit.ids, exact=exact) for exact in (True, False)]
-    counts = ", ".join(f"COUNT(DISTINCT {each})" for each in ids)
-    ((written, merged),) = run(sql.render(f"SELECT {counts} FROM {sql.last}"))
-    return int(written), int(merged)
+def count_merged_ids(sql: Statement, run: Run, unit: Unit) -> int:
+    """The ids that differ as written, less those that differ once spellings are merged."""
+    written, merged = (person(sql, unit.ids, exact=exact) for exact in (True, False))
+    if written == merged:
+        return 0
+    difference = f"COUNT(DISTINCT {written}) - COUNT(DISTINCT {merged})"
+    return int(run(sql.render(f"SELECT {difference} FROM {sql.last}"))[0][0])
