@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
+from functools import cache
 
 from .....errors import DataError
 from ....statistics.codes import fold, key_finder, parse_number
@@ -42,17 +43,11 @@ def read(sql: RowSql, column: Column, spelling: Spelling) -> Cell:
     if isinstance(column, Bounds):
         return as_number(sql, column, spelling)
     if isinstance(column, Mapped):
-        return _mapped(sql, column, spelling)
+        # Levels that are looked up by one column share its reading.
+        return _mapped(sql, column, cache(lambda cell: own_position(sql, cell, spelling)))
     if not isinstance(column, Keyed):
         return _private(sql, column, spelling)
-    cell, cases = own_position(sql, column, spelling), []
-    if column.unanswered is not None:
-        cases.append(f"WHEN {cell.blank} THEN {column.size - 1}")
-    if column.other is not None:
-        cases.append(f"WHEN NOT {cell.lacking} THEN {column.own_size}")
-    if not cases:
-        return cell
-    return dataclasses.replace(cell, value=f"COALESCE({cell.value}, CASE {' '.join(cases)} END)")
+    return _with_further_keys(column, own_position(sql, column, spelling))
 
 
 def has_value(sql: RowSql, column: Column, spelling: Spelling) -> Cell:
@@ -87,11 +82,28 @@ def own_position(sql: RowSql, key: Keyed, spelling: Spelling) -> Cell:
     return Cell(index, cell.faults, cell.blank, cell.excused)
 
 
-def _mapped(sql: RowSql, key: Mapped, spelling: Spelling) -> Cell:
-    """A key is looked up under the parent's position, so the two can never disagree."""
-    above = read(sql, key.parent, spelling) if key.parent else Cell("0")
+def _with_further_keys(key: Keyed, cell: Cell) -> Cell:
+    """A flat column's position, given the cell's position among its own keys."""
+    cases = []
+    if key.unanswered is not None:
+        cases.append(f"WHEN {cell.blank} THEN {key.size - 1}")
+    if key.other is not None:
+        cases.append(f"WHEN NOT {cell.lacking} THEN {key.own_size}")
+    if not cases:
+        return cell
+    return dataclasses.replace(cell, value=f"COALESCE({cell.value}, CASE {' '.join(cases)} END)")
+
+
+def _mapped(sql: RowSql, key: Values | Mapped, find: Callable[[Values], Cell]) -> Cell:
+    """A key is looked up under the parent's position, so the two can never disagree.
+
+    `find` gives the position of a cell among a flat column's own keys.
+    """
+    if isinstance(key, Values):
+        return _with_further_keys(key, find(key))
+    above = _mapped(sql, key.parent, find) if key.parent else Cell("0")
     parent = sql.let(f"CAST({above.value} AS BIGINT)")
-    cell = own_position(sql, key.cell, spelling)
+    cell = find(key.cell)
     name, parents, width = sql.let(cell.value), key.parent_positions, key.cell.own_size
     listed = {parents[position] * width + i: position for i, position in key.matches}
     value = map_integer(sql, f"{parent} * {width} + {name}", listed)
