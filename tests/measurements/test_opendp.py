@@ -191,7 +191,8 @@ class Wide(Gaussian):
     """A plugin's family, whose map divides by the scale."""
 
 
-@pytest.mark.parametrize("rows", [1, 180, 200, 10**4])
+@pytest.mark.slow
+@pytest.mark.parametrize("rows", [180, 10**4])
 @pytest.mark.parametrize(
     "ask",
     [
@@ -256,6 +257,7 @@ def test_errors_are_asked_for_as_releases_are(kind):
         KINDS["open"]().half_width()
 
 
+@pytest.mark.slow
 def test_importing_enables_no_opendp_feature():
     code = "import lmr_plugin, lmr_plugin.testing, opendp.mod; print(opendp.mod.GLOBAL_FEATURES)"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)

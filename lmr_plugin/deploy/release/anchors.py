@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
+import signal
+import threading
+from collections.abc import Iterator
 from typing import Any, Protocol
 
 import opendp.prelude as dp
@@ -70,8 +74,35 @@ def raise_ladder(
 
 def _run(measurement: dp.Measurement, statistic: Statistic, reader: Answers) -> Any:
     try:
-        with restoring_interrupts():
+        with restoring_interrupts(), _deferring_interrupts():
             return measurement(reader)
     except dp.OpenDPException:
         name = statistic.mechanism.name
         raise PluginError(f"mechanism {name} failed on {statistic.name}") from None
+
+
+@contextlib.contextmanager
+def _deferring_interrupts() -> Iterator[None]:
+    """Put off a first Ctrl-C until the block has ended. A second one is not put off.
+
+    An interrupt aborts Python if it lands while OpenDP is converting a callback's argument or
+    result, or in a plugin's own callback, and an abort would clean nothing up.
+    """
+    received: list[int] = []
+
+    def defer(number: int, _: object) -> None:
+        received.append(number)
+        signal.signal(number, signal.default_int_handler)
+
+    in_main = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if in_main else ()
+    deferred = [n for n in numbers if signal.getsignal(n) is signal.default_int_handler]
+    try:
+        for number in deferred:
+            signal.signal(number, defer)
+        yield
+    finally:
+        for number in deferred:
+            signal.signal(number, signal.default_int_handler)
+        if received:
+            raise KeyboardInterrupt
