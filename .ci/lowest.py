@@ -5,7 +5,7 @@ import tomllib
 from itertools import chain
 from pathlib import Path
 
-TOOLS = ("test", "lint", "bench")  # extras that no user of the package installs
+TOOLS = ("test", "lint", "docs", "bench")  # extras that no user of the package installs
 
 project = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]
 extras = [listed for name, listed in project["optional-dependencies"].items() if name not in TOOLS]

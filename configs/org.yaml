@@ -3,7 +3,7 @@
 #
 #   lmr-deploy plan configs/org.yaml     what would be released, and at what cost
 #   lmr-deploy apply configs/org.yaml    release it; applying again changes nothing
-version: 1
+version: 2
 name: clinic-network
 
 # Names this version of the data. Next quarter, change it: a new name is new spending.
@@ -44,31 +44,30 @@ columns:
   wait: {bounds: [0, 180], missing: [999]} # minutes; 999 means that nobody noted it
   diagnosis: {private: true} # keys are not known in advance
 
-# Each statistic takes a share of every tier's budget. These add up to 0.9, which leaves 0.1
-# for a statistic added later.
+# Each statistic takes a share of every tier's budget. Give it a `share`, or a `margin` of error
+# such as {public: 50}, or neither, for an equal part of what the others and the reserve leave.
+reserve: 0.1 # for a statistic added later
 statistics:
   visits:
     measure: count
     by: [clinic, age]
-    mechanism: factorization
-    workload: totals # with subtotals and a grand total that add up
+    workload: totals # subtotals and a grand total that add up; census.yaml has sets of tables
     share: 0.15
 
-  mean_cost: {measure: mean, of: cost, by: [age], mechanism: gaussian, share: 0.15}
+  mean_cost: {measure: mean, of: cost, by: [age], share: 0.15}
 
   urgent_wait:
     measure: median
     of: wait
     where: {kind: urgent}
     by: [clinic]
-    mechanism: gaussian # the usual choice
     share: 0.15
 
   spend:
     measure: sum
     of: cost
     by: [clinic]
-    mechanism: laplace # needs no delta, so it also suits tiers of {epsilon} alone
+    mechanism: laplace # in place of the default, gaussian
     share: 0.05
     min_tier: planners # tiers with a smaller budget do not get this table
 
@@ -83,8 +82,7 @@ statistics:
   visits_to_date:
     measure: count
     by: [day]
-    mechanism: factorization # far more accurate than adding up noisy days
-    workload: running_total # or sliding_window, with a width
+    workload: running_total # far more accurate than adding up noisy days
     nonnegative: true
     share: 0.1
 
@@ -100,9 +98,7 @@ statistics:
 
   diagnoses:
     measure: people
-    by: [diagnosis]
-    mechanism: threshold # for private keys; its delta adds up over tiers that collude
-    share: 0.1
+    by: [diagnosis] # private keys cost a delta that adds up over tiers that collude
 
 # Back the state up after each apply: without it, no later tier can be lossless.
 state: .lmr

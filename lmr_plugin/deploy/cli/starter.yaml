@@ -2,13 +2,15 @@
 #   lmr-deploy check FILE    how would the rows be read?
 #   lmr-deploy plan FILE     what would be released, how accurately, at what cost?
 #   lmr-deploy apply FILE    release it. This cannot be undone.
-version: 1
+version: 2
 name: my-deployment
 
 # After the first apply, paste here the line `ledger: ...` that it prints.
 
 # Names this version of the data. A new name is new spending.
 snapshot: first
+# For a series that runs by itself, write this in place of `snapshot`:
+# periods: {of: date, step: month, from: 2026-01-01, wait: 5}
 
 # Paths start from this file's folder.
 source: {path: data.csv}
@@ -20,14 +22,14 @@ source: {path: data.csv}
 max_lost: 0.05
 
 # A larger budget gives more accuracy and less privacy.
-# Write {rho}, {epsilon, delta} or {epsilon}, with one kind for all tiers.
+# Write {epsilon, delta}, {epsilon} or {rho}, with one kind for all tiers.
 tiers:
-  public: {rho: 0.02}
-  partner: {rho: 0.2}
-  internal: {rho: 1.0}
+  public: {epsilon: 1, delta: 1e-6}
+  partner: {epsilon: 2, delta: 1e-6}
+  internal: {epsilon: 4, delta: 1e-6}
 
-# The most that a tier added later may get. Raising it afterwards needs the data again.
-ceiling: {rho: 2.0}
+# A tier added later may get as much as the top tier, or this. Going higher needs the data again.
+# ceiling: {epsilon: 6, delta: 1e-6}
 
 # Write only what is public knowledge. Keys or bounds copied from the data would leak.
 columns:
@@ -35,10 +37,12 @@ columns:
   age: {bins: [0, 18, 65, 120]}
   cost: {bounds: [0, 500]}
 
-# Each statistic takes a share of every tier's budget. What is left of 1 can be used later.
+# A statistic with a `margin` gets the least part of the budget at which its 95% intervals are that
+# narrow. The others divide the rest, less a reserve for statistics that you may add later.
+reserve: 0.2
 statistics:
-  people: {measure: count, by: [region, age], mechanism: gaussian, share: 0.4}
-  mean_cost: {measure: mean, of: cost, by: [region], mechanism: gaussian, share: 0.4}
+  people: {measure: count, by: [region, age], totals: true, margin: {public: 25}}
+  mean_cost: {measure: mean, of: cost, by: [region]}
 
 # Back the state up after each apply: without it, no later tier can be lossless.
 state: .lmr
