@@ -96,7 +96,7 @@ def test_two_floats_depend_on_a_sum_alone(count):
     assert far.tolist() == [float(total - Fraction(float(total))) for total in sums]
 
 
-def test_parts_hold_long_integers_and_are_clamped_exactly():
+def test_expansions_hold_long_integers_and_are_clamped_exactly():
     fixed = np.array([3**200, -(2**53) - 1, 0, 2**80 + 2**20 + 1, 2**80 + 2**20 - 1], object)
     terms = expansions.of_fixed_point(fixed, -9)
     assert [expansions.fraction_at(terms, place) * 2**9 for place in range(5)] == fixed.tolist()
