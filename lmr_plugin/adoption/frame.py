@@ -18,6 +18,7 @@ KIND = "frame"
 
 
 def polars() -> Any:
+    """The `polars` module, which is optional and so is imported only when it is needed."""
     try:
         return importlib.import_module("polars")
     except ImportError:
@@ -25,7 +26,10 @@ def polars() -> Any:
 
 
 class FrameLadder(Stored):
-    """Its columns have scales of their own, so a tier is named by its share of the budget."""
+    """A table at many tiers, as `from_polars` returns it.
+
+    Each column has a scale of its own, so a tier is named by its share of the query's budget.
+    """
 
     @classmethod
     def _on(cls, frame: Any, ladders: Mapping[str, Ladder[Any]]) -> Self:
@@ -39,13 +43,21 @@ class FrameLadder(Stored):
         return cls(store)
 
     def _ladders(self, header: Header) -> Iterator[tuple[str, Any]]:
+        """The name and the ladder of each noisy column."""
         for place, name in enumerate(header["noisy"]):
             yield name, in_store(Section(self._store, f"column/{place}/"), find_family)
 
     def release(self, *, share: float = 1.0) -> Any:
-        """The table that costs `share` of the query's budget, as a DataFrame sorted by key.
+        """The table that costs `share` of the query's budget, which is the same each time.
 
-        Asking again gives the same answer.
+        Args:
+            share: The tier's part of the query's budget, above 0 and at most 1.
+
+        Returns:
+            A DataFrame sorted by key. Columns with Gaussian noise are floats.
+
+        Raises:
+            LosslessError: `share` is out of range, or the ladder's file cannot be used.
         """
         pl = polars()
         with self._transaction() as header:
@@ -55,12 +67,34 @@ class FrameLadder(Stored):
         return pl.DataFrame({name: columns[name] for name in header["columns"]})
 
     def std_error(self, *, share: float = 1.0) -> dict[str, float]:
-        """For each noisy column, the standard deviation of its noise."""
+        """The standard deviation of the noise in a tier. Nothing is released.
+
+        Args:
+            share: The tier's part of the query's budget, above 0 and at most 1.
+
+        Returns:
+            The standard deviation for each noisy column, by name.
+
+        Raises:
+            LosslessError: `share` is out of range.
+        """
         with self._transaction() as header:
             return {name: ladder.std_error(share=share) for name, ladder in self._ladders(header)}
 
     def half_width(self, *, alpha: float = 0.05, share: float = 1.0) -> dict[str, float]:
-        """For each noisy column, the distance that its noise exceeds with probability `alpha`."""
+        """Half the width of a confidence interval for one cell of a tier. Nothing is released.
+
+        Args:
+            alpha: The greatest probability that the interval misses, between 0 and 1.
+            share: The tier's part of the query's budget, above 0 and at most 1.
+
+        Returns:
+            For each noisy column, by name, the distance that its noise exceeds with probability
+            at most `alpha`.
+
+        Raises:
+            LosslessError: `alpha` or `share` is out of range.
+        """
         with self._transaction() as header:
             ladders = self._ladders(header)
             return {name: ladder.half_width(alpha=alpha, share=share) for name, ladder in ladders}

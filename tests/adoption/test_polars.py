@@ -1,6 +1,7 @@
 """A Polars query is paid for once and gives tiers, or is refused with nothing spent."""
 
 import datetime as dt
+import itertools
 import pickle
 
 import numpy as np
@@ -157,3 +158,205 @@ def test_a_sum_that_no_float_can_hold_is_not_lost_once_it_is_paid_for():
     query = context(pl.LazyFrame({"x": [each] * 1001}), rho=1e12).query()
     query = query.select(*(pl.col.x.dp.sum((0, each)).alias(name) for name in "abcd"))
     assert lmr.from_polars(query).release().row(0) == pytest.approx([1001 * each] * 4, rel=1e-6)
+
+
+def total(column, **options):
+    return (pl.col(column) if isinstance(column, str) else column).dp.sum((0, 10), **options)
+
+
+def right_join(query, keys=KEYS, **options):
+    return query.join(keys.lazy(), **{"on": "g", "how": "right", "nulls_equal": True} | options)
+
+
+def left_join(query, keys=KEYS, **options):
+    return query.pipe(lambda plan: keys.lazy().join(plan, on="g", how="left", **options))
+
+
+def least_p_value(columns, law):
+    """That the columns are independent, and that each is a sample of `law`."""
+    pairs = [independent(*pair) for pair in itertools.combinations(columns, 2)]
+    return min(pairs + [fit(column, law.cdf) for column in columns])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("loss", "law", "wider"),
+    [({"rho": 0.001}, "gaussian", 2), ({"epsilon": 0.1}, "integer_laplace", 4)],
+)
+def test_like_columns_have_independent_noise_whether_or_not_a_key_has_rows(loss, law, wider):
+    budget = context(**loss)
+    like = [length(), pl.col.x.dp.count(signed=True), pl.col.id.dp.n_unique(signed=True)]
+    like += [pl.col.x.dp.sum((0, 1)).alias(name) for name in "ab"]  # all five are 1 in each cell
+    keys = pl.DataFrame({"cell": range(1200, 2800)})  # the first half of which have rows
+    query = budget.query().filter(pl.col.cell >= 1200).group_by("cell").agg(like).with_keys(keys)
+    measurement = query.resolve()
+    (scale,) = set(dp.summarize_polars_measurement(measurement)["scale"])
+    tiers = lmr.from_polars(query)
+    assert (len(budget.current_privacy_loss()), budget.remaining_privacy_loss()) == (1, [])
+    assert list(tiers.std_error().values()) == pytest.approx([LAWS[law](scale).std()] * 5, rel=1e-4)
+
+    def halves(table):
+        values = table.sort("cell").drop("cell").to_numpy().T
+        return values[:, :800] - 1, values[:, 800:]
+
+    for share, owed in [(1, LAWS[law](scale)), (0.25, LAWS[law](wider * scale))]:
+        for noise in halves(tiers.release(share=share)):
+            assert least_p_value(noise, owed) > UNSEEDED_ALARM
+    _, absent = halves(measurement(DATA).collect())  # OpenDP by itself
+    assert least_p_value(absent, LAWS[law](scale)) < UNSEEDED_ALARM
+
+
+@pytest.mark.slow
+def test_an_aggregate_that_is_selected_twice_gets_two_draws():
+    query = context(rho=1.0).query().select(total("f"), total("f").alias("again"))
+    one, other = lmr.from_polars(query).release().row(0)
+    assert one != other
+    assert [one, other] == pytest.approx([2500, 2500], abs=100)
+
+
+def by_number(query):
+    return query.group_by("x").agg(length())
+
+
+NUMBERS = pl.DataFrame({"x": [1, 9]})
+AS_NUMBER = pl.col.g.cast(pl.Int64)
+JOIN, FAILS = "could show which keys have data", "could fail on one person's value"
+
+
+@pytest.mark.parametrize(
+    ("ask", "reason"),
+    [
+        (lambda q: q.group_by("g", "x").agg(length()).with_keys(KEYS), JOIN),
+        (lambda q: by_g(q).with_keys(KEYS.with_columns(len=1)), JOIN),
+        (lambda q: by_g(q).with_keys(KEYS.with_columns(x=1)), JOIN),
+        (lambda q: right_join(by_g(q), coalesce=False), JOIN),
+        (lambda q: left_join(by_g(q), coalesce=False), JOIN),
+        (lambda q: right_join(by_g(q), on=pl.col.g.str.head(1)), JOIN),
+        *(
+            (lambda q, how=how: right_join(by_g(q), how=how), JOIN)
+            for how in ("left", "inner", "full", "semi", "anti")
+        ),
+        (lambda q: by_g(q).join(KEYS.lazy(), how="cross"), JOIN),
+        (lambda q: by_g(q).with_keys(KEYS).with_keys(KEYS), JOIN),
+        (lambda q: by_g(q).filter(pl.col.len > 5).with_keys(KEYS), JOIN),
+        (
+            lambda q: right_join(
+                by_number(q), pl.DataFrame({"len": [1, 9]}), on=None, left_on="x", right_on="len"
+            ),
+            JOIN,
+        ),
+        (lambda q: by_g(q).with_keys(KEYS).head(2), "just as the noise"),
+        (lambda q: by_g(q).with_keys(KEYS).sort("len"), "just as the noise"),
+        (lambda q: by_g(q).with_keys(KEYS).fill_null(0), "just as the noise"),
+        (lambda q: by_g(q).select(length()), "just as the noise"),
+        (lambda q: q.sort("x").select(length()), "before the aggregates"),
+        (lambda q: by_g(q, total(pl.lit(1, pl.Int64))).with_keys(KEYS), "of a constant"),
+        (lambda q: by_g(q, total(pl.col.x.fill_null(0.5))).with_keys(KEYS), r"cast\(pl.Float64"),
+        (
+            lambda q: by_g(
+                q.with_columns(pl.col.x.cast(pl.UInt32).fill_null(-1)), total("x")
+            ).with_keys(KEYS),
+            r"cast\(pl.Int64",
+        ),
+        (lambda q: q.group_by(x=AS_NUMBER).agg(length()).with_keys(NUMBERS), FAILS),
+        (lambda q: q.group_by(pl.col.x.cast(pl.Int8) + 1).agg(length()).with_keys(NUMBERS), FAILS),
+        (lambda q: q.group_by(pl.col.g.str.to_date("%F")).agg(length()), FAILS),
+        (lambda q: q.group_by(pl.col.g.replace_strict(["a"], ["A"])).agg(length()), FAILS),
+        (
+            lambda q: q.group_by("f").agg(length()).with_keys(pl.DataFrame({"f": [0.0, -0.0]})),
+            "listed twice",
+        ),
+        (
+            lambda q: by_number(q).with_keys(
+                pl.LazyFrame({"x": range(1000)}).select(pl.col.x.sample(20))
+            ),
+            r"keys.collect\(\)",
+        ),
+        (
+            lambda q: by_g(q.filter(pl.col.f < np.inf), total("x"), total("id")).with_keys(KEYS),
+            "a scale of its own",
+        ),
+    ],
+)
+def test_what_could_show_who_is_in_the_data_is_refused_before_anything_is_spent(ask, reason):
+    budget = context()
+    with pytest.raises(lmr.LosslessError, match=reason):
+        lmr.from_polars(ask(budget.query()))
+    assert budget.current_privacy_loss() == []
+
+
+def test_a_truncation_by_a_key_that_could_fail_is_refused():
+    query = context(unit=dp.unit_of(contributions=1, identifier="id")).query()
+    for truncated in (
+        query.truncate_per_group(1, by=[AS_NUMBER]),
+        query.truncate_per_group(1, keep=dp.polars.SortBy(AS_NUMBER)),
+        query.truncate_num_groups(1, [AS_NUMBER], "first"),
+        query.group_by("id", AS_NUMBER).agg(),
+    ):
+        with pytest.raises(lmr.LosslessError, match=FAILS):
+            lmr.from_polars(truncated.select(length()))
+
+
+def test_a_margin_does_not_make_public_the_keys_of_a_replaced_column():
+    large = pl.col.x > 2
+    budget = context(margins=[dp.polars.Margin(by=[large], invariant="keys")])
+    with pytest.raises(lmr.LosslessError, match="computes column 'x'"):
+        lmr.from_polars(budget.query().with_columns(x=pl.col.id).group_by(large).agg(length()))
+    tiers = lmr.from_polars(budget.query().with_columns(y=pl.col.id).group_by(large).agg(length()))
+    assert tiers.release()["x"].to_list() == [False, True]
+
+
+def test_a_public_key_does_not_show_the_row_that_it_was_copied_from():
+    data = pl.LazyFrame({"f": [-0.0, 0.0, -np.nan, np.nan]})
+    budget = context(data, margins=[dp.polars.Margin(by=["f"], invariant="keys")])
+    keys = lmr.from_polars(budget.query().group_by("f").agg(length())).release()["f"]
+    assert keys.to_numpy().tobytes() == np.array([0.0, np.nan]).tobytes()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("ask", "exact"),
+    [
+        (
+            lambda q: (
+                q.group_by("g", "x").agg(length()).with_keys(KEYS[2:].join(NUMBERS, how="cross"))
+            ),
+            [500, 0, 0, 0],
+        ),
+        (
+            lambda q: by_g(q.with_columns(one=1), total("one")).with_keys(KEYS),
+            [1000, 500, 0, 500],
+        ),
+        (
+            lambda q: by_g(q, total(pl.col.x.fill_null(0.5).cast(pl.Float64))).with_keys(KEYS),
+            [2000, 1000, 0, 2000],
+        ),
+        (lambda q: by_number(q.with_columns(x=AS_NUMBER)).with_keys(NUMBERS), [0, 0]),
+        (
+            lambda q: by_g(
+                q.filter(pl.col.f < np.inf), total("f", scale=1.0), total("x", scale=1.001)
+            ).with_keys(KEYS),
+            [2000, 1000, 0, 2000],
+        ),
+        (
+            lambda q: (
+                q.group_by(pl.col.x.cast(pl.Int32, strict=False).cast(pl.Int64).cast(pl.String))
+                .agg(length())
+                .with_keys(NUMBERS.cast(pl.String))
+            ),
+            [500, 0],
+        ),
+        (
+            lambda q: left_join(by_g(q), nulls_equal=True, validate="1:1", maintain_order="right"),
+            [1000, 500, 0, 500],
+        ),
+    ],
+)
+def test_the_rewrites_and_other_safe_shapes_give_the_right_table(ask, exact):
+    table = lmr.from_polars(ask(context().query())).release()
+    assert table[:, -1].to_list() == pytest.approx(exact, abs=150)
+
+
+def test_a_null_key_that_the_join_cannot_match_gets_a_warning():
+    with pytest.warns(UserWarning, match="nulls_equal=True"):
+        lmr.from_polars(right_join(by_g(context().query()), nulls_equal=False))
