@@ -69,6 +69,9 @@ class FileSource(SqlSource):
     footer_lines: int = Field(
         0, ge=0, le=100_000, description="How many lines at the end of each file are not data."
     )
+    comment: str | None = Field(
+        None, max_length=20, description="What starts a line that is a comment, such as #."
+    )
     sheet: str | None = Field(None, description="The sheet of a workbook that has several.")
     memory: str | None = Field(
         None,
@@ -100,6 +103,15 @@ class FileSource(SqlSource):
             raise ValueError("must be `tab`, or one character that is not a quotation mark")
         return separator
 
+    @field_validator("comment")
+    @classmethod
+    def _visible(cls, comment: str | None) -> str | None:
+        if comment and (not comment.isprintable() or comment[0] in ' "'):
+            raise ValueError(
+                'must be visible characters such as "#", and not start with a quotation mark'
+            )
+        return comment
+
     @classmethod
     def claims(cls, options: Mapping[str, Any]) -> bool:
         return "path" in options
@@ -118,16 +130,18 @@ class FileSource(SqlSource):
             header_line=self.header_line,
             label_lines=self.label_lines,
             footer_lines=self.footer_lines,
+            comment=self.comment,
             alone=len(titles) == 1,
         )
         with scratch_folder() as scratch, connect(scratch, self.memory, self.path) as run:
             files = _opened(titles, wanted, form, scratch)
             mark: Mark = "usually ."
-            with writing_copy(self.path):
+            with _keeping_warnings(wanted), writing_copy(self.path):
                 if form == "parquet":
                     table = parquet_table(run, dict(files), self.path)
                 else:
                     table, mark = self._staged(run, scratch, files, form, wanted)
+            table = replace(table, warnings=tuple(wanted.warnings.values()))
             yield SqlReader(self, table, DUCKDB, run, mark, queries)
 
     def _format(self, titles: Mapping[Path, str]) -> Format:
@@ -142,16 +156,24 @@ class FileSource(SqlSource):
                 f"{self.path} has the format {form}. `label_lines` and `footer_lines` are for csv "
                 "and xlsx: remove them, and leave rows out with `where`."
             )
+        if self.comment and form not in (*SHEETS, "jsonl"):
+            raise DataError(
+                f"{self.path} has the format {form}. `comment` is for csv, jsonl and xlsx: "
+                "remove it."
+            )
         return form
 
     def _staged(
         self, run: Run, scratch: Path, files: Files, form: Format, wanted: Wanted
     ) -> tuple[Table, Mark]:
-        """Semicolons are used where 1.234 may well be a whole number."""
+        """The table of all files' rows, and the decimal mark to expect if none is set.
+
+        Where semicolons separate cells, 1.234 may well be a whole number.
+        """
         with staging(run, scratch, wanted.names, guess=not self.encoding) as staged:
             separators = {self._stage(staged, path, file, form) for path, file in files}
         word = "row" if form in PRODUCTS else "line"
-        table = staged.table(self.path, wanted.ids, word, advise=form in SHEETS)
+        table = staged.table(self.path, word, advise=form in SHEETS)
         return table, "either" if ";" in separators else "usually ."
 
     def _stage(self, staged: Staging, path: Path, wanted: Wanted, form: Format) -> str | None:
@@ -169,6 +191,16 @@ class FileSource(SqlSource):
             else:
                 staged.add(read_stat_file(path, wanted, form, self.encoding, mark), wanted)
         return separator
+
+
+@contextmanager
+def _keeping_warnings(wanted: Wanted) -> Iterator[None]:
+    """If decoding stops there is no table to carry its warnings, so the error does."""
+    try:
+        yield
+    except DataError as error:
+        error.args = ("\nWarning: ".join([str(error), *wanted.warnings.values()]),)
+        raise
 
 
 def _opened(titles: Mapping[Path, str], wanted: Wanted, form: Format, scratch: Path) -> Files:

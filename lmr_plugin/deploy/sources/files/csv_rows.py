@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain
-from typing import Any
+from typing import Any, NoReturn
 
 from ....errors import DataError
 from ...statistics.codes import fold
@@ -19,6 +19,7 @@ from .plain_csv import CsvDialect, PlainBlock, as_plain
 from .wanted import Wanted
 
 SEPARATORS = ",;\t|"
+BLANK_ROW = f'{SEPARATORS}" \xa0\n'
 QUOTES = "If quotation marks are ordinary characters here, set `quoted: false` under `source`."
 
 
@@ -57,14 +58,21 @@ class Splitter:
         self._blocks, self._header = blocks, header
         self._separator, self._quoted = separator, quoted
         self._rivals = SEPARATORS.replace(separator, "") if guessed and header.width > 1 else ""
+        """The other separators, which no row may fit if this one was guessed from the first."""
+        self._exact = [at for name, at in header.places.items() if name in header.wanted.exact_ids]
         self._pending: deque[str] = deque()
         self._taken: list[str] = []
         self._reader = _reader(self._feed(), separator, quoted, strict=True)
 
     def skip_header(self) -> None:
-        self._rivals, rivals = "", self._rivals
-        next(self.to_end_of_file(), None)
-        self._rivals = rivals
+        """A name may hold a line break, if it is a wanted name or no row could hide in it."""
+        if not (self._pending or self._refill()):
+            return
+        header, names = self._header, self._split_next()
+        broken = [name for name in names if "\n" in name and not header.wanted.found_in([name])]
+        if any(header.width == 1 or self._separator in name for name in broken):
+            self._check_quotes(names)
+        self.line += len(self._taken)
 
     def to_end_of_block(self, block: str = "") -> Iterator[Line]:
         self._pending += lines_of(block)
@@ -85,30 +93,70 @@ class Splitter:
             yield self._taken[-1]
 
     def _row(self) -> Line:
-        line, self._taken = self.line, []
-        try:
-            cells = next(self._reader)
-        except csv.Error:
-            cells = None
-        if cells is None or len(self._taken) > 1 or len(cells) != self._header.width:
-            self._check(cells)
+        """The next row. A comment is an empty one, and can only start where a row could."""
+        line, wanted = self.line, self._header.wanted
+        if wanted.comment and wanted.is_comment(self._pending[0]):
+            return self._comment()
+        if "#" in self._pending[0]:
+            wanted.warn_if_like_comment(self._pending[0], line)
+        cells = self._split_next()
+        if len(self._taken) > 1:
+            self._check_quotes(cells)
+        if len(self._taken) > 1 or len(cells) != self._header.width:
+            self._check_separator()
+        if self._exact:
+            self._restore_spaces(cells)
         self.line += len(self._taken)
         return line, cells
 
-    def _check(self, cells: list[str] | None) -> None:
-        """These faults always stop. To skip the row could be to skip other people's rows too."""
-        if cells is None:
-            problem = "a quotation mark is not closed where its cell ends. Correct the file. "
-            problem += QUOTES
-        elif len(self._taken) > 1 and self._quoted is None and self._swallows_rows(cells):
-            problem = "a quoted cell runs over lines that look like rows. If it is one cell, set "
-            problem += f"`quoted: true` under `source`. {QUOTES}"
-        elif any(len(split(self._taken, mark)) == self._header.width for mark in self._rivals):
-            problem = (
+    def _comment(self) -> Line:
+        """A row that starts like a comment may go on in a quoted cell, whose lines are no rows."""
+        reader = _reader([self._pending.popleft(), "\n"], self._separator, self._quoted, False)
+        next(reader)
+        if reader.line_num > 1:
+            self._stop(
+                "a comment opens a quotation mark and does not close it, so the lines after it "
+                f"may be part of a cell. Close the mark, or remove the line. {QUOTES}"
+            )
+        self.line += 1
+        return self.line - 1, []
+
+    def _split_next(self) -> list[str]:
+        self._taken = []
+        try:
+            cells: list[str] = next(self._reader)
+            return cells
+        except csv.Error:
+            pass
+        self._stop(
+            f"a quotation mark is not closed where its cell ends. Correct the file. {QUOTES}"
+        )
+
+    def _restore_spaces(self, cells: list[str]) -> None:
+        """Give exact ids back the spaces that were skipped at their start."""
+        if self._separator != " " and any(" " in text for text in self._taken):
+            quoting = csv.QUOTE_NONE if self._quoted is False else csv.QUOTE_MINIMAL
+            with suppress(csv.Error):
+                written = next(csv.reader(self._taken, delimiter=self._separator, quoting=quoting))
+                for at in self._exact:
+                    if at < min(len(cells), len(written)) and written[at].lstrip(" ") == cells[at]:
+                        cells[at] = written[at]
+
+    def _check_quotes(self, cells: list[str]) -> None:
+        if self._quoted is None and self._swallows_rows(cells):
+            self._stop(
+                "a quoted cell runs over lines that look like rows. If it is one cell, set "
+                f"`quoted: true` under `source`. {QUOTES}"
+            )
+
+    def _check_separator(self) -> None:
+        if any(len(split(self._taken, mark)) == self._header.width for mark in self._rivals):
+            self._stop(
                 "the row has another separator than the first. Set `separator` under `source`."
             )
-        else:
-            return
+
+    def _stop(self, problem: str) -> NoReturn:
+        """These faults are never skipped, as other people's rows could go with the faulty one."""
         raise DataError(f"{self._header.wanted.title}, line {self.line}: {problem}")
 
     def _swallows_rows(self, cells: list[str]) -> bool:
@@ -140,7 +188,7 @@ def read_csv_rows(
     csv.field_size_limit(max(csv.field_size_limit(), LINE_CHARACTERS))
     footer: list[str] = []
     if wanted.footer_lines:
-        blocks = _without_footer(blocks, wanted.footer_lines, footer)
+        blocks = _without_footer(blocks, wanted, footer)
     top: list[str] = []
     while len(top) <= (wanted.header_line or 0) + HEADER_LINES and (block := next(blocks, "")):
         top += lines_of(block)
@@ -155,13 +203,16 @@ def read_csv_rows(
     candidates = separator or stated or SEPARATORS
 
     def cells(number: int) -> list[str]:
-        return split(top[number - 1 :], _likeliest(top[number - 1], candidates, wanted), quoted)
+        lines = top[number - 1 :]
+        if wanted.is_comment(lines[0]) and not wanted.header_line:
+            return []
+        return split(lines, _likeliest(lines, candidates, wanted), quoted)
 
     # Lines above the header are split one by one, so a stray quotation mark there does no harm.
     numbers = range(wanted.header_line or 1, min(len(top), wanted.header_line or HEADER_LINES) + 1)
     line, names = find_header(((n, cells(n)) for n in numbers), wanted)
     separator = (
-        candidates if len(candidates) == 1 else _likeliest(top[line - 1], candidates, wanted)
+        candidates if len(candidates) == 1 else _likeliest(top[line - 1 :], candidates, wanted)
     )
     header = HeaderRow(names, wanted)
     rest = chain(["".join(top[max(line - 1, 0) :])], blocks)
@@ -187,13 +238,20 @@ def _rows(
     )
 
 
-def _without_footer(blocks: Iterable[str], lines: int, footer: list[str]) -> Iterator[str]:
-    """Move the last `lines` lines to `footer`, counting from the last that is not empty."""
+def _without_footer(blocks: Iterable[str], wanted: Wanted, footer: list[str]) -> Iterator[str]:
+    """Move `footer_lines` lines to `footer`, back from the last that is not empty or a comment."""
     held = ""
     for block in blocks:
         held += block
-        end = len(held.rstrip(f'{SEPARATORS}" \xa0\n'))
-        for _ in range(lines):
+        end = len(held)
+        while True:
+            while end and held[end - 1] in BLANK_ROW:
+                end -= 1
+            start = held.rfind("\n", 0, end) + 1
+            if not (end and wanted.is_comment(held[start : held.find("\n", end)])):
+                break
+            end = start
+        for _ in range(wanted.footer_lines):
             end = held.rfind("\n", 0, max(end, 0))
         if end >= 0:
             yield held[: end + 1]
@@ -201,10 +259,16 @@ def _without_footer(blocks: Iterable[str], lines: int, footer: list[str]) -> Ite
     footer += lines_of(held)
 
 
-def _likeliest(line: str, candidates: str, wanted: Wanted) -> str:
-    def score(separator: str) -> tuple[int, int]:
-        cells = split([line], separator)
-        return len(wanted.found_in(cells)), len(cells)
+def _likeliest(lines: list[str], candidates: str, wanted: Wanted) -> str:
+    """The separator that finds most wanted names in a header at the start of `lines`.
+
+    Next it goes by the cells on the first line, and by later ones only if the first name fills that
+    line. Otherwise a wrong separator could open a quotation mark, and let the rows decide.
+    """
+
+    def score(separator: str) -> tuple[int, int, int]:
+        cells, on_first_line = split(lines, separator), len(split(lines[:1], separator))
+        return len(wanted.found_in(cells)), on_first_line, len(cells) * (on_first_line == 1)
 
     return max(candidates, key=score)
 
@@ -216,7 +280,8 @@ def _first_row_separator(top: list[str], wanted: Wanted, stated: str) -> str:
     A `stated` separator is only a candidate, since here its line could be someone's row.
     """
     width = len(wanted.header or ())
-    first = next((line for line in top[wanted.header_line or 0 :] if line.strip()), None)
+    rows = top[wanted.header_line or 0 :]
+    first = next((line for line in rows if line.strip() and not wanted.is_comment(line)), None)
     if first is None or width == 1:
         return ","
     fitting = [mark for mark in set(SEPARATORS + stated) if len(split([first], mark)) == width]

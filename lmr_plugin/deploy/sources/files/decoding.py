@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TextIO
 
 from ....errors import DataError
-from ..limits import LINE_CHARACTERS
+from ..limits import GUNZIPPED_AT_ANY_RATIO, LINE_CHARACTERS, UNZIPPED_RATIO
 from .formats import START, cannot_open, refuse_other_format
 
 MARKS = (
@@ -23,6 +23,8 @@ MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 BLOCK_CHARACTERS = 2**18
+NOT_A_DATE = "#VALUE!"
+"""The text of a typed cell that holds no value of its type, such as a date in the year 10000."""
 SURROGATE = re.compile("[\ud800-\udfff]")
 
 
@@ -31,21 +33,38 @@ def text_blocks(path: Path, encoding: str | None, title: str) -> Generator[str, 
     try:
         with path.open("rb") as raw:
             data = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
+            # What expands suspiciously from its start is measured first, as that is much quicker.
+            while data.read(2**20) and data.tell() > UNZIPPED_RATIO // 4 * raw.tell():
+                _check_size(data.tell(), path, title)
+            data.seek(0)
             start = data.read(START)
             data.seek(0)
             refuse_other_format(start, "csv", title)
             encoding = encoding_of(start, encoding)
             errors = "surrogateescape" if encoding in ("utf-8", "utf-8-sig") else "strict"
             with io.TextIOWrapper(data, encoding, errors) as text:
-                yield from _blocks(text, title)
+                for block in _blocks(text, title):
+                    _check_size(data.tell(), path, title)
+                    yield block
         return
     except UnicodeError:
         problem = f"is not written in {encoding}. Set `encoding` under `source`"
+        if encoding_of(start, "none") != "none":  # a byte-order mark overrides that option
+            problem = f"starts as {encoding}, but is damaged or incomplete. Export it again"
     except (gzip.BadGzipFile, EOFError, zlib.error):
         problem = "is a damaged or incomplete gzip file. Copy it again"
     except OSError as error:
         raise cannot_open(title, error) from None
     raise DataError(f"{title} {problem}.")  # out here, so that the bytes are not in its context
+
+
+def _check_size(unpacked: int, path: Path, title: str) -> None:
+    if unpacked > GUNZIPPED_AT_ANY_RATIO and unpacked > UNZIPPED_RATIO * path.stat().st_size:
+        raise DataError(
+            f"{title} expands past the limit for gzip, which is {GUNZIPPED_AT_ANY_RATIO / 2**30:g} "
+            f"GiB or {UNZIPPED_RATIO} times the packed size, whichever is more. Unpack it, and "
+            "name the result in `path`."
+        )
 
 
 def lines_of(block: str) -> list[str]:

@@ -49,7 +49,11 @@ SIGNATURES: tuple[tuple[bytes, str, str], ...] = (
     (rb"%PDF-", "a PDF document", EXPORT),
     (rb"RD[ABX][23]\n|X\n\x00\x00\x00", "an R data file", EXPORT),
     (rb"ARROW1\x00|FEA1\x00|\xff{4}", "an Arrow (Feather) file", EXPORT),
-    (rb"ORC[\x00-\x08\x0b-\x0c\x0e-\x1f]|ORC.{0,12}\x00", "an ORC file", "Set `engine: spark`"),
+    (
+        rb"ORC[\x00-\x08\x0b-\x0c\x0e-\x1f]|ORC.{0,12}\x00",
+        "an ORC file",
+        "Set `engine: spark` and `format: orc`",
+    ),
     (rb"Obj\x01", "an Avro file", EXPORT),
     (rb"SQLite format 3\x00", "an SQLite database", EXPORT),
     (rb".{8}DUCK.\x00", "a DuckDB database", EXPORT),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import chain
@@ -29,9 +30,10 @@ def read_json_lines(
         object_pairs_hook=tuple,
         parse_int=str,
         parse_float=lambda digits: digits.replace(".", mark),
-        parse_constant=str,
+        parse_constant=float,
     ).decode
     unseen = set(wanted.absent_from([]))
+    nans = [wanted.nan_text(name) for name in wanted.names]
     given = [wanted.folders.get(name) for name in wanted.names]
 
     @lru_cache(maxsize=1024)
@@ -42,7 +44,7 @@ def read_json_lines(
 
     empty = True
     for line, written in enumerate(chain.from_iterable(map(lines_of, blocks)), 1):
-        if not written.strip():
+        if not written.strip() or wanted.is_comment(written):
             continue
         if empty and written.lstrip().startswith("["):
             raise DataError(
@@ -55,6 +57,7 @@ def read_json_lines(
         except (ValueError, RecursionError):
             pairs = None
         if not isinstance(pairs, tuple):
+            wanted.warn_if_like_comment(written, line)
             yield line, NOT_AN_OBJECT
             continue
         found = places(tuple(field for field, _ in pairs))
@@ -62,10 +65,16 @@ def read_json_lines(
         if any(len(at) > 1 for at in found) or any(isinstance(v, tuple | list) for v in values):
             yield line, NOT_AN_OBJECT
         else:
-            yield line, ["" if value is None else str(value) for value in values]
+            yield line, list(map(_text, values, nans))
     if unseen and not (empty or lenient):
         raise DataError(
             f"{wanted.title}: no line is a JSON object with the field {min(unseen)!r}. "
             "Check its name in the configuration, and that each object is on a line of its own. "
             "If the field may be absent throughout, set `on_invalid: skip` under `source`."
         )
+
+
+def _text(value: object, nan: str) -> str:
+    if isinstance(value, float):  # only NaN and the infinities, as other numbers keep their digits
+        return nan if math.isnan(value) else json.dumps(value)
+    return "" if value is None else str(value)

@@ -55,6 +55,8 @@ def find_header(lines: Iterable[Line], wanted: Wanted) -> Line:
         if line >= (wanted.header_line or 0) and not is_empty(cells):
             misses.append(wanted.absent_from(cells))
             if not misses[-1]:
+                if not (wanted.header_line or wanted.found_in(cells)):  # any line would pass
+                    wanted.warn_if_like_comment(cells[0], line)
                 return line, [cp1252_if_invalid(cell) for cell in cells]
     if not misses:
         raise DataError(
@@ -67,6 +69,8 @@ def find_header(lines: Iterable[Line], wanted: Wanted) -> Line:
         f"{wanted.title} has no column {', '.join(map(repr, absent))}. Check the "
         "name in the configuration. If the file has no header, list its columns as `header` under "
         "`source`; an unusual `separator` or `encoding` goes there too."
+        + " If the header starts like a `comment`, set `header_line`."
+        * bool(wanted.comment)
     )
 
 
@@ -108,7 +112,10 @@ class HeaderRow:
         )
 
     def check_dropped(self, rows: Iterable[list[str]], option: str) -> None:
-        """Rows that are dropped by their position must be nobody's, or one could shift others."""
+        """Stop if rows that `option` drops by their position look like data.
+
+        They must be nobody's, or one person's presence would decide whether another is read.
+        """
         keys = {at: self.wanted.keys[n] for n, at in self.places.items() if n in self.wanted.keys}
         for cells in rows:
             if (
@@ -126,7 +133,7 @@ class HeaderRow:
         return len(names) > 1 and [fold(cell) for cell in cells[: len(names)]] == names
 
     def shape_fault(self, cells: list[str]) -> BrokenRow | None:
-        """A row may have empty cells too many, and may leave off cells that nothing uses."""
+        """Why a row does not fit the header, if so. It may add empty cells, or omit unused ones."""
         if len(cells) >= len(self._names):
             return None if is_empty(cells[self.width :]) else LONG
         for name, place in self.places.items():

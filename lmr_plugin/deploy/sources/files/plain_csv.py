@@ -6,7 +6,7 @@ plain only if none of our rules for odd rows could apply to it, and all parsers 
 - It is valid UTF-8, and does not start with a byte-order mark.
 - Every line is one row, with exactly the header's number of cells.
 - Quotation marks enclose whole cells, or are doubled inside those. No cell starts with a space.
-- No row could be empty, or the header again.
+- No row could be empty, a comment, or the header again.
 """
 
 from __future__ import annotations
@@ -19,6 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .layout import HeaderRow
+from .wanted import USUAL_COMMENT, Wanted
 
 SEPARATORS = ",;\t|:^~"
 LINE_FEED, SPACE, QUOTE = b'\n "'
@@ -57,7 +58,18 @@ def as_plain(block: str, line: int, dialect: CsvDialect) -> PlainBlock | None:
     starts = None if data.startswith(codecs.BOM_UTF8) else _rows_of_grid(data, dialect)
     if starts is None or _may_hold_other_rows(data, starts, dialect):
         return None
+    if _may_hold_comments(block, line, dialect.header.wanted):
+        return None
     return PlainBlock(line, len(starts), data, dialect)
+
+
+def _may_hold_comments(block: str, line: int, wanted: Wanted) -> bool:
+    """Whether a line starts with `comment`. Without that option, one that may be is warned of."""
+    if wanted.comment:
+        return block.startswith(wanted.comment) or f"\n{wanted.comment}" in block
+    if "#" in block and (found := re.search(f"\n{USUAL_COMMENT.pattern}", f"\n{block}")):
+        wanted.warn_if_like_comment("#", line + block.count("\n", 0, found.start()))
+    return False
 
 
 def _rows_of_grid(data: bytes, dialect: CsvDialect) -> NDArray[np.intp] | None:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import csv
 import io
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from functools import cache, partial
@@ -62,15 +62,15 @@ class Staging:
                 self._add_record(start, *row, wanted)
         self._batches.end_blocks()
 
-    def table(self, title: str, ids: Collection[str], word: str, *, advise: bool) -> Table:
-        """Messages count in the `word` line or row, and may `advise` on labels and footers."""
-        columns: dict[str, tuple[str, Kind]] = {}
-        values = ["rowid AS place", "unreadable"]
-        for i, name in enumerate(self._names):
-            numbered = name in ids and self._are_integers(f"t{i}")
-            columns[name] = f"t{i}", "integer" if numbered else "text"
-            values.append(f"CAST(t{i} AS {'BIGINT' if numbered else 'TEXT'}) AS t{i}")
-        self._run(f"CREATE OR REPLACE VIEW staged_rows AS SELECT {', '.join(values)} FROM staged")
+    def table(self, title: str, word: str, *, advise: bool) -> Table:
+        """Every column is text. Messages count in the `word` line or row.
+
+        With `advise`, one about a row at either end of a file suggests labels or a footer.
+        """
+        columns: dict[str, tuple[str, Kind]] = {
+            name: (f"t{i}", "text") for i, name in enumerate(self._names)
+        }
+        self._run("CREATE OR REPLACE VIEW staged_rows AS SELECT rowid AS place, * FROM staged")
 
         @cache
         def find(place: int) -> tuple[str, RowExtent, int]:
@@ -90,21 +90,11 @@ class Staging:
             advise=(lambda place: find(place)[1].advice(find(place)[2])) if advise else None,
         )
 
-    def _are_integers(self, column: str) -> bool:
-        """Whether every cell is an integer in its one plain spelling, or empty.
-
-        As ids, such texts and their integers tell the same people apart, and integers sort faster.
-        """
-        spelled = f"CAST(TRY_CAST({column} AS BIGINT) AS TEXT)"
-        return not self._run(
-            f"SELECT 1 FROM staged WHERE {spelled} IS DISTINCT FROM {column} LIMIT 1"
-        )
-
     def _add_record(
         self, start: int, line: int, cells: Sequence[str] | BrokenRow, wanted: Wanted
     ) -> None:
         if not isinstance(cells, BrokenRow) and not is_utf8("".join(cells)):
-            cells = _guessed(cells, line, wanted) if self._guess else NOT_TEXT
+            cells = _as_cp1252(cells, line, wanted) if self._guess else NOT_TEXT
         if isinstance(cells, BrokenRow):
             self._broken = self._broken or cells  # only the first is ever reported
             self._batches.add_record((start + line, 1, *[""] * len(self._names)))
@@ -126,7 +116,7 @@ def _select(first: PlainBlock, start: int, path: Path) -> str:
     return f"SELECT {values} FROM {_read_csv(path, header.width, form)}"
 
 
-def _guessed(cells: Sequence[str], line: int, wanted: Wanted) -> list[str]:
+def _as_cp1252(cells: Sequence[str], line: int, wanted: Wanted) -> list[str]:
     """The code page is unknown, but a declared key that comes out right confirms a guess."""
     for name, cell in zip(wanted.names, cells, strict=True):
         if not is_utf8(cell) and fold(cp1252_if_invalid(cell)) not in wanted.codes:
@@ -147,7 +137,10 @@ STRICTLY = (
 
 
 class Batches:
-    """Adds to the table `staged`, in order. A batch holds either records or plain blocks."""
+    """Adds to the table `staged` in order, through CSV files that load while the next is written.
+
+    A batch holds either records or plain blocks.
+    """
 
     def __init__(self, run: Run, scratch: Path, loader: Executor) -> None:
         self._run, self._scratch, self._loader = run, scratch, loader

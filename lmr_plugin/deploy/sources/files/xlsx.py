@@ -1,98 +1,158 @@
-"""The rows of a sheet, as a person who opens it sees them."""
+"""The rows of a workbook's sheet, as a person who opens it sees them."""
 
 from __future__ import annotations
 
+import math
 import re
-import warnings
 import zipfile
-from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator
-from contextlib import closing
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
-from typing import Any
-from xml.parsers import expat
 
 from ....errors import DataError
-from ...statistics.codes import fold
-from ...statistics.columns import Bins, Bounds, Column
+from ...statistics.codes import CURRENCY, currency_of, fold
+from ...statistics.columns import Bins, Bounds
 from ..limits import HEADER_LINES
 from ..sql.reader import driver
 from .decoding import typed_text
 from .formats import check_expansion
 from .layout import BrokenRow, FileRow, HeaderRow, Line, find_header, is_empty
 from .wanted import Wanted
+from .xlsx_package import FORMULA, MergedRange, SheetCell, Workbook
 
-FORMULA = "\0"  # stands for a formula with no stored value: no text in a workbook can hold it
+Merges = Mapping[int, Sequence[MergedRange]]
+
+LARGEST_FRACTION = 10
+DEEPEST_HEADER = 5
+_NOT_MID_WORD = "(?:(?<![a-z])|(?![a-z]))"
+SHOWN_CURRENCY = re.compile(f"{_NOT_MID_WORD}(?:{CURRENCY}){_NOT_MID_WORD}")
 
 
 def read_workbook(path: Path, wanted: Wanted, name: str | None, mark: str) -> Iterator[FileRow]:
-    """Numbers are written with the decimal `mark` that text is read with."""
-    openpyxl = driver("openpyxl", "xlsx")
+    """The wanted cells of each row. Numbers get the decimal `mark` that text is read with."""
+    driver("openpyxl", "xlsx")
     try:
-        with warnings.catch_warnings(action="ignore"), path.open("rb") as file:  # they quote cells
-            with zipfile.ZipFile(file) as archive:
-                check_expansion(archive, path, wanted.title, "Save the sheet as CSV.")
-                stale = awaits_calculation(archive)
-            with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
-                sheet = _choose(book.worksheets, name, wanted)
-                yield from _records(sheet, SheetMarkup(sheet, zero_is_unknown=stale), wanted, mark)
+        with zipfile.ZipFile(path) as archive:
+            check_expansion(archive, path, wanted.title, "Save the sheet as CSV.")
+            book = Workbook(archive)
+            yield from _records(book, _choose_sheet(book, name, wanted), wanted, mark)
         return
     except DataError:
         raise
-    except Exception as error:  # openpyxl raises whatever its zip and XML parsers do
+    except Exception as error:  # zip and XML parsers raise many classes, which may quote cells
         cause = type(error).__name__
     raise DataError(
         f"{wanted.title} cannot be read as an xlsx workbook ({cause}). "
-        "Save it again, with no password."
+        "Save it again as an Excel Workbook (.xlsx), with no password."
     )
 
 
-def _choose(sheets: list[Any], name: str | None, wanted: Wanted) -> Any:
-    def has_header(sheet: Any) -> bool:
-        top = islice(_lines(sheet, "."), wanted.header_line or HEADER_LINES)
-        return any(not wanted.absent_from(cells) for _, cells in top)
+def _choose_sheet(book: Workbook, name: str | None, wanted: Wanted) -> str:
+    def has_values(sheet: str) -> bool:
+        return any(c.value and c.value != FORMULA for _, row in book.rows(sheet) for c in row)
 
-    for sheet in sheets:
-        sheet.reset_dimensions()  # some programs state a size that leaves rows out
+    def has_header(sheet: str, merged: bool = False) -> bool:
+        top = islice(_top_lines(book, sheet, wanted), wanted.header_line or HEADER_LINES)
+        lines = _header_candidates(top, book.merged(sheet) if merged else {})
+        return any(not wanted.absent_from(cells) for _, cells in lines)
+
+    sheets = list(book.sheets)
+    if not sheets:
+        raise DataError(f"{wanted.title} has no sheet of cells. Check `path`.")
     if name is None:
-        fitting = [sheet for sheet in sheets if any(map(any, sheet.values))] or sheets[:1]
-        if len(fitting) > 1 and not wanted.header:
-            fitting = list(filter(has_header, fitting))
+        fitting = list(filter(has_values, sheets)) or sheets[:1]
+        if len(fitting) > 1 and not wanted.header:  # merged ranges are slow to find
+            fitting = [*filter(has_header, fitting)] or [s for s in fitting if has_header(s, True)]
     else:
-        folded = fold(name, narrow=False)
-        fitting = [sheet for sheet in sheets if fold(sheet.title, narrow=False) == folded]
+        fitting = [s for s in sheets if fold(s, narrow=False) == fold(name, narrow=False)]
     if len(fitting) != 1:
-        names = ", ".join(repr(sheet.title) for sheet in sheets)
+        names = ", ".join(map(repr, sheets))
         raise DataError(f"{wanted.title}: set `sheet` under `source` to one of {names}.")
     return fitting[0]
 
 
-def _records(sheet: Any, marks: SheetMarkup, wanted: Wanted, mark: str) -> Iterator[FileRow]:
-    top, names = find_header(_lines(sheet, mark), wanted)
-    header = HeaderRow(names, wanted)
-    lines = _with_formulas(islice(_lines(sheet, mark, header), top, None), marks, header)
-    header.skip_labels(lines)
-    for line, cells in _with_merged(_without_footer(lines, header), marks, header):
+def _records(book: Workbook, sheet: str, wanted: Wanted, mark: str) -> Iterator[FileRow]:
+    merges = book.merged(sheet)
+    top, names = find_header(_header_candidates(_top_lines(book, sheet, wanted), merges), wanted)
+    width = max((merged.columns.stop for merged in _merges_on(top, merges)), default=0)
+    header = HeaderRow(names + [""] * (width - len(names)), wanted)
+    bottom = _last_header_line(top, names, merges, header)
+    lower_header = [_folded(row) for _, row in islice(_top_lines(book, sheet, wanted), top, bottom)]
+    lines = _lines(islice(book.rows(sheet), top, None), header, merges, mark)
+    header.skip_labels(lines)  # `label_lines` counts the header's lower rows too
+    rows = (
+        (line, cells)
+        for line, cells in _without_footer(lines, header)
+        if line > bottom and not (lower_header and _folded(cells) in lower_header)
+    )
+    for line, cells in _with_merged(rows, merges, header):
         unknown = [name for name, at in header.places.items() if cells[at] == FORMULA]
         if unknown:
-            reason = f"column {unknown[0]!r} has a formula with no stored value. Opening and "
-            yield (
-                line,
-                BrokenRow(reason + "saving the workbook in a spreadsheet program stores one."),
+            reason = (
+                f"column {unknown[0]!r} has a formula with no stored value. Opening and saving the "
+                "workbook in a spreadsheet program stores one."
             )
+            yield line, BrokenRow(reason)
         else:
             yield from header.records([(line, cells)])
 
 
-def _with_formulas(lines: Iterable[Line], marks: SheetMarkup, header: HeaderRow) -> Iterator[Line]:
+# The header, and merged cells
+
+
+def _header_candidates(lines: Iterable[Line], merges: Merges) -> Iterator[Line]:
+    """Each line, and then the line again with the names that are merged into it from above."""
+    above: dict[int, tuple[str, int]] = {}
     for line, cells in lines:
-        cells += [""] * (header.width - len(cells))
-        for column in marks.unknown.get(line, set()).intersection(header.places.values()):
-            cells[column] = FORMULA
         yield line, cells
+        above = {at: (text, last) for at, (text, last) in above.items() if last >= line}
+        if above:
+            names = dict(enumerate(cells)) | {at: text for at, (text, _) in above.items()}
+            yield line, [names.get(at, "") for at in range(max(names) + 1)]
+        for merged in merges.get(line, ()):
+            if (at := merged.columns[0]) < len(cells):
+                above[at] = cells[at], merged.last_line
+
+
+def _last_header_line(top: int, names: Sequence[str], merges: Merges, header: HeaderRow) -> int:
+    """The last line that the header's merged cells reach. No row of data has a say in it.
+
+    A note at the side may be merged down past rows of data. So a column that is not used counts
+    only if at least half of the header is merged, and only for a few lines.
+    """
+    wanted, used = header.wanted, set(header.places.values())
+    named = {at for at, name in enumerate(names) if name.strip()}
+    ranges = [merged for merged in _merges_on(top, merges) if merged.columns[0] in named]
+    deepest = top + DEEPEST_HEADER - 1 if 2 * len(ranges) >= len(named) else top
+    counted = [m for m in ranges if m.last_line <= deepest or m.columns[0] in used]
+    bottom = max((merged.last_line for merged in counted), default=top)
+    below = [merged.columns for merged in merges.get(top + 1, ())]
+    doubtful = [merged for merged in ranges if merged.columns not in below]
+    if doubtful and bottom == top and not wanted.label_lines:
+        wanted.warn(
+            "merged header",
+            f"{wanted.title}: the header on line {top} has merged cells, and the line under it is "
+            "read as a row. If it holds further names, set `label_lines: 1` under `source`.",
+        )
+    for name, at in header.places.items():
+        if any(merged.columns[0] == at and len(merged.columns) > 1 for merged in doubtful):
+            wanted.warn(
+                f"merged name {name}",
+                f"{wanted.title}: the name {name!r} spans several columns, and only the first is "
+                "read. Unmerge it, and give each column a name of its own.",
+            )
+    return bottom
+
+
+def _merges_on(line: int, merges: Merges) -> list[MergedRange]:
+    return [m for first, ranges in merges.items() for m in ranges if first <= line <= m.last_line]
+
+
+def _folded(cells: Sequence[str]) -> list[tuple[int, str]]:
+    return [(at, fold(cell)) for at, cell in enumerate(cells) if cell]
 
 
 def _without_footer(lines: Iterable[Line], header: HeaderRow) -> Iterator[Line]:
@@ -106,15 +166,16 @@ def _without_footer(lines: Iterable[Line], header: HeaderRow) -> Iterator[Line]:
     header.check_dropped((cells for _, cells in held), "footer_lines")
 
 
-def _with_merged(lines: Iterable[Line], marks: SheetMarkup, header: HeaderRow) -> Iterator[Line]:
+def _with_merged(lines: Iterable[Line], merges: Merges, header: HeaderRow) -> Iterator[Line]:
     """A merged key or id holds for each row it spans. A merged amount is one amount."""
     wanted = header.wanted
     filled = {at: name for name, at in header.places.items() if name in wanted.attributes}
     amounts = {at for name, at in header.places.items() if name in wanted.amounts}
     spanning: dict[int, tuple[str, int]] = {}
     for line, cells in lines:
-        for columns, last in marks.merged.get(line, ()):
-            spanning |= {at: (cells[columns[0]], last) for at in filled if at in columns}
+        for merged in merges.get(line, ()):
+            for at in filled.keys() & merged.columns:
+                spanning[at] = cells[merged.columns[0]], merged.last_line
         for at, (text, last) in spanning.items():
             if line <= last and text and not cells[at]:
                 if at in amounts:
@@ -124,117 +185,93 @@ def _with_merged(lines: Iterable[Line], marks: SheetMarkup, header: HeaderRow) -
                         "rows. Unmerge it, or use the column in only one of these ways."
                     )
                 cells[at] = text
-        yield line, cells
+        # A comment goes only now, so that what it shares with the rows below still reaches them.
+        if not wanted.is_comment(cells[0]):
+            wanted.warn_if_like_comment(cells[0], line)
+            yield line, cells
 
 
-def _lines(sheet: Any, mark: str, header: HeaderRow | None = None) -> Iterator[Line]:
-    shown = signs_that_count(header) if header else {}
-    for line, row in enumerate(sheet.rows, 1):
-        yield line, [as_text(cell, mark, shown.get(at, "")) for at, cell in enumerate(row)]
+# Cells as text
 
 
-CURRENCIES = "$€£¥₹₩₽"
-LARGEST_FRACTION = 10
-ESCAPED = re.compile("(?:_x[0-9A-Fa-f]{4}_)+")
+def _top_lines(book: Workbook, sheet: str, wanted: Wanted) -> Iterator[Line]:
+    """Each line as text, for finding the header."""
+    for line, row in book.rows(sheet):
+        cells = [_plain_text(cell, ".") for cell in row]
+        yield (
+            line,
+            [] if cells and wanted.is_comment(cells[0]) and line != wanted.header_line else cells,
+        )
 
 
-def signs_that_count(header: HeaderRow) -> dict[int, str]:
-    """By place: the signs to write beside a number, so that it is read as it would be in a CSV."""
+def _plain_text(cell: SheetCell, mark: str) -> str:
+    return "" if cell.value == FORMULA else typed_text(cell.value, mark)
+
+
+def _lines(
+    rows: Iterable[tuple[int, list[SheetCell]]], header: HeaderRow, merges: Merges, mark: str
+) -> Iterator[Line]:
+    """Each line under the header as text, at least as wide as the header."""
     wanted = header.wanted
-    return {
-        at: "%" * any(map(_may_mean_points, wanted.readings(name)))
-        + CURRENCIES * (name in wanted.amounts)
-        for name, at in header.places.items()
-    }
+    writers = {at: _CellWriter(name, wanted, mark).text for name, at in header.places.items()}
+    for line, row in rows:
+        cells = [
+            writers[at](cell) if at in writers else _plain_text(cell, mark)
+            for at, cell in enumerate(row)
+        ]
+        if cells and line not in merges and wanted.is_comment(cells[0]):
+            cells = []
+        yield line, cells + [""] * (header.width - len(cells))
 
 
-def as_text(cell: Any, mark: str, signs: str) -> str:
-    if signs and type(cell.value) in (int, float) and (sign := _sign(cell.number_format, signs)):
-        number = Decimal(repr(cell.value))
-        if sign == "%":
-            return f"{number.scaleb(2):f}%".replace(".", mark)
-        places = max(4, -int(number.as_tuple().exponent))  # three could be taken for thousands
-        return f"{number:.{places}f}{sign}".replace(".", mark)
-    text = typed_text(cell.value, mark)
-    return ESCAPED.sub(_unescaped, text) if "_x" in text else text
+class _CellWriter:
+    """Writes one column's cells as a CSV file would have them, with the sign of their format."""
 
+    def __init__(self, name: str, wanted: Wanted, mark: str) -> None:
+        self._name, self._wanted, self._mark = name, wanted, mark
+        self._nan = wanted.nan_text(name)
+        self._money = name in wanted.amounts or wanted.limits(name) is not None
+        self._currencies: set[str] = set()
+        # 50% is stored as 0.5, which suits bounds or bins made for fractions, and no others.
+        self._percent = any(
+            use.column.percent
+            or (isinstance(use.column, Bounds | Bins) and max(use.limits or [0]) > LARGEST_FRACTION)
+            for use in wanted.uses(name)
+        )
 
-def _may_mean_points(column: Column) -> bool:
-    """50% is stored as 0.5, which suits bounds or bins made for fractions, and no others."""
-    if isinstance(column, Bounds):
-        edges = [column.high]
-    else:
-        edges = list(filter(Decimal.is_finite, column.edges)) if isinstance(column, Bins) else []
-    return bool(column.percent) or max(edges, default=0) > LARGEST_FRACTION
+    def text(self, cell: SheetCell) -> str:
+        if type(cell.value) in (int, float):
+            if cell.value != cell.value:
+                return self._nan
+            sign = _sign(cell.number_format) if abs(cell.value) < math.inf else None
+            if sign == "%" and self._percent:
+                return f"{Decimal(repr(cell.value)).scaleb(2):f}%".replace(".", self._mark)
+            if sign and sign != "%" and self._money and self._is_known(sign):
+                number = Decimal(repr(cell.value))
+                places = max(4, -int(number.as_tuple().exponent))  # three may pass for thousands
+                return f"{number:.{places}f}".replace(".", self._mark) + sign
+        return typed_text(cell.value, self._mark)
+
+    def _is_known(self, sign: str) -> bool:
+        """Whether text may show this currency. With any other, a number is read without it."""
+        if sign not in self._currencies:
+            self._currencies.add(sign)
+            if len(self._currencies) > 1 and not all(map(currency_of, self._currencies)):
+                self._wanted.warn(
+                    f"currencies {self._name}",
+                    f"{self._wanted.title}: column {self._name!r} is formatted in more than one "
+                    "currency, and its amounts are read as they are. Convert them to one.",
+                )
+        return currency_of(sign) is not None
 
 
 @lru_cache(maxsize=256)
-def _sign(number_format: str, signs: str) -> str | None:
-    shown = re.sub(r"[_*].|\[\$", "", number_format)  # spacing, and the start of [$€-407]
-    percent = "%" in re.sub(r'"[^"]*"|\\.', "", shown)  # a quoted one does not scale the number
-    return next((sign for sign in signs if (percent if sign == "%" else sign in shown)), None)
-
-
-def _unescaped(found: re.Match[str]) -> str:
-    """Workbooks write a character that XML cannot hold, such as a carriage return, as _x000D_."""
-    units = bytes.fromhex(found[0].replace("_x", "").replace("_", ""))
-    return units.decode("utf-16-be", errors="replace").replace("\0", "")
-
-
-def awaits_calculation(archive: zipfile.ZipFile) -> bool:
-    """Whether the writer asked for every formula to be computed. Such writers store 0 meanwhile."""
-    return any(
-        re.search(rb"""fullCalcOnLoad=["'](1|true)""", archive.read(name))
-        for name in archive.namelist()
-        if name.endswith("workbook.xml")
-    )
-
-
-class SheetMarkup:
-    """A sheet's merged ranges, and its formulas with no stored value. Columns count from 0."""
-
-    def __init__(self, sheet: Any, *, zero_is_unknown: bool) -> None:
-        self.merged: dict[int, list[tuple[range, int]]] = defaultdict(list)
-        """By first line: the columns, and the last line."""
-        self.unknown: dict[int, set[int]] = defaultdict(set)
-        """By line: the columns."""
-        self._bounds = driver("openpyxl.utils.cell", "xlsx").range_boundaries
-        self._placeholders = ("", "0") if zero_is_unknown else ("",)
-        self._line = self._column = 0
-        self._cell: dict[str, str] = {}
-        self._formula: dict[str, str] | None = None
-        self._value: str | None = None
-        self._in_value = False
-        parser = expat.ParserCreate(namespace_separator=" ")
-        parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
-        parser.CharacterDataHandler = self._characters
-        with sheet._get_source() as xml:  # openpyxl has no public way to a sheet's XML
-            parser.ParseFile(xml)
-
-    def _start(self, name: str, attributes: dict[str, str]) -> None:
-        match name.rpartition(" ")[2]:
-            case "c":
-                self._cell, self._formula, self._value = attributes, None, None
-                self._column += 1
-            case "v" | "is":
-                self._value, self._in_value = "", True
-            case "f":
-                self._formula = attributes
-            case "row":
-                self._line, self._column = int(attributes.get("r", self._line + 1)), 0
-            case "mergeCell":
-                left, top, right, bottom = self._bounds(attributes["ref"])
-                self.merged[top].append((range(left - 1, right), bottom))
-
-    def _characters(self, text: str) -> None:
-        if self._in_value:
-            self._value = f"{self._value}{text}"
-
-    def _end(self, name: str) -> None:
-        self._in_value = False
-        if self._formula is None or name.rpartition(" ")[2] != "c":
-            return
-        empty_text = self._value == "" and self._cell.get("t") == "str"
-        if (self._value or "") in self._placeholders and not empty_text:
-            column = self._bounds(self._cell["r"])[0] if "r" in self._cell else self._column
-            self.unknown[self._line].add(column - 1)
+def _sign(number_format: str) -> str | None:
+    """`%` or the currency that a format shows, as in `0%`, `[$R$-416] 0` or `0 "kr"`."""
+    if "%" in re.sub(r'"[^"]*"|[\\_*].|\[[^]]*]', "", number_format):  # a quoted one does not scale
+        return "%"
+    if named := re.search(r"\[\$([^]-]+)", number_format):
+        return currency_of(named[1]) or fold(named[1])
+    shown = re.sub(r'"([^"]*)"|\\(.)|[_*].|\[[^]]*]', r"\1\2", number_format)
+    found = SHOWN_CURRENCY.search(fold(shown))
+    return currency_of(found[0]) if found else None

@@ -9,7 +9,10 @@ import sys
 import unicodedata
 from dataclasses import replace
 from decimal import Decimal
+from functools import partial
 
+import pandas as pd
+import pyreadstat
 import pytest
 from support.sources import (
     BY_REGION,
@@ -23,9 +26,10 @@ from support.sources import (
 )
 
 from lmr_plugin.deploy.sources.duckdb import FileSource
+from lmr_plugin.deploy.sources.files.wanted import Wanted
 from lmr_plugin.deploy.statistics.columns import Bounds, Column, Private, Values
 from lmr_plugin.deploy.statistics.conditions import Condition
-from lmr_plugin.deploy.statistics.query import Query, Unit
+from lmr_plugin.deploy.statistics.query import Period, Query, Unit
 from lmr_plugin.errors import DataError
 
 TOWN = Values("town", ("Zürich", "NA", "Le Mans"), numeric=False)
@@ -207,3 +211,38 @@ def test_whether_anyone_has_a_field_need_not_decide_whether_the_run_stops(read):
     with pytest.raises(DataError, match="the field 'diagnosis'.*`on_invalid: skip`"):
         read('{"id": 1}', query, "a.jsonl")
     assert read('{"id": 1}', query, "a.jsonl", on_invalid="skip") == {}
+
+
+IDS = ["007", "7", " 7", "7.0", "ab1", "AB1"]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "jsonl", "xlsx", "parquet", "dta", "sav"])
+def test_exact_ids_reach_the_engine_as_written(tmp_path, suffix):
+    frame, path = pd.DataFrame({"n": 1, "id": IDS * 2}), tmp_path / f"a.{suffix}"
+    writers = {
+        "csv": frame.to_csv,
+        "jsonl": partial(frame.to_json, orient="records", lines=True),
+        "xlsx": frame.to_excel,
+        "parquet": frame.to_parquet,
+        "dta": frame.to_stata,
+        "sav": partial(pyreadstat.write_sav, frame),
+    }
+    writers[suffix](str(path))
+    for exact, people in (True, len(IDS)), (False, 2):
+        query = Query("people", unit=Unit("id", 1, exact=exact))
+        assert ask(FileSource(path=path.name), tmp_path, query) == {(): people}
+
+
+def test_nan_in_json_is_missing_unless_it_is_a_code(read):
+    lines = '{"k": NaN}\n{"k": 1}\n'
+    assert read(lines, Query("count", (Private("k", missing=("9",)),)), "a.jsonl") == {"1": 1}
+    recoded = Private("k", recode=(("NaN", "unknown"),))
+    assert read(lines, Query("count", (recoded,)), "a.jsonl") == {"1": 1, "unknown": 1}
+
+
+def test_the_queries_of_a_series_are_looked_at_once():
+    seen = Column("seen", missing=("Never",))
+    days = (dt.date(2026, 1, 1) + dt.timedelta(n) for n in range(1000))
+    wanted = Wanted.by([replace(BY_REGION, period=Period(seen, day, day)) for day in days])
+    assert (sorted(wanted.names), wanted.codes) == (["region", "seen"], {"a", "b", "never"})
+    assert len(wanted.all_uses) == 2

@@ -30,7 +30,7 @@ from support.sources import (
 )
 
 from lmr_plugin.deploy.sources.duckdb import FileSource
-from lmr_plugin.deploy.sources.files import stat_packages
+from lmr_plugin.deploy.sources.files import decoding, stat_packages
 from lmr_plugin.deploy.statistics.columns import Private, Values
 from lmr_plugin.deploy.statistics.query import Query
 from lmr_plugin.errors import DataError
@@ -116,6 +116,23 @@ def test_no_zip_expands_past_the_largest_size(read, monkeypatch):
     monkeypatch.setattr("lmr_plugin.deploy.sources.files.formats.UNZIPPED_BYTES", len(CSV) - 1)
     with pytest.raises(DataError, match="The limit is"):
         read(zipped({"a.csv": CSV}, zipfile.ZIP_STORED), BY_REGION, "a.zip")
+
+
+@pytest.mark.parametrize("ordinary_start", [0, 50_000])
+def test_no_gzip_expands_past_the_limit(read, monkeypatch, ordinary_start):
+    """The limit holds whether or not the start of the file gives it away."""
+    monkeypatch.setattr(decoding, "GUNZIPPED_AT_ANY_RATIO", 2**20)
+    monkeypatch.setattr(decoding, "UNZIPPED_RATIO", 80)
+    noise = np.random.default_rng(0).bytes(ordinary_start).hex()
+    content = f"region,note\na,{noise}\n" + f"b,{'x' * 9999}\n" * 800
+    with pytest.raises(DataError, match="the limit for gzip.* Unpack it"):
+        read(gzip.compress(content.encode()), BY_REGION, "a.csv.gz")
+    assert read(content, BY_REGION) == {"a": 1, "b": 800}
+
+
+def test_a_repetitive_gzip_is_within_the_limit(read):
+    content = gzip.compress(b"region\n" + b"a\n" * 10**6)  # to a thousandth
+    assert read(content, BY_REGION, "a.csv.gz") == {"a": 10**6}
 
 
 def test_text_is_read_whatever_it_is_called_and_starts_with(tmp_path):

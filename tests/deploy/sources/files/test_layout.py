@@ -1,6 +1,7 @@
 """Columns that nothing uses, rows of labels, and footers."""
 
 import pytest
+from support.site import EXACT, Site, count
 from support.sources import BY_REGION, COST, assert_silent_about, parquet, workbook
 
 from lmr_plugin.deploy.statistics.columns import Values
@@ -118,3 +119,82 @@ def test_prose_and_addresses_may_span_lines(read):
     notes = ["Hello,\nthanks, and bye\n\nSam", "12 Main St\nTown, State", "one\ntwo"]
     content = "region,note,x\n" + "".join(f'a,"{note}",1\n' for note in notes)
     assert read(content, BY_REGION) == {"a": 3}
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t", "|"])
+@pytest.mark.parametrize(
+    "header",
+    ['"Place of\nwork",x,y', 'x,"Place\nof\nwork","y\nz"', '"x\nw","y\nz","Place of\nwork"'],
+)
+def test_a_header_may_hold_line_breaks_with_any_separator(read, separator, header):
+    content = f"{header}\na,a,a\nb,b,b\n".replace(",", separator)
+    query = Query("count", (Values("Place of work", ("a", "b"), numeric=False),))
+    assert read(content, query) == {"a": 1, "b": 1}
+    assert read(content, Query("count")) == {(): 2}
+
+
+def test_a_stray_quotation_mark_in_the_header_swallows_no_row(read):
+    with pytest.raises(DataError, match="line 1: a quoted cell runs over"):
+        read('region,"note\na,1\nb,5"\na,1\n', BY_REGION)
+
+
+def test_comments_are_like_empty_lines(sheet):
+    note = ["# region", "cost"]
+    rows = [note, HEADER, note, ["Region", "Cost"], *ROWS, [" #a", "1"], ["Total", "6"], note]
+    options = {"comment": "#", "label_lines": 1, "footer_lines": 1}
+    assert sheet(rows, SPEND, **options) == {(): (3, 6)}
+    assert sheet(rows, Query("count"), **options) == {(): 3}
+
+
+def test_a_comment_starts_only_where_a_row_could(read):
+    content = 'region,note\na,"x\n# y"\n"#b",1\n# it\'s 5" wide, or "so"\na,#1\n'
+    assert read(content, Query("count"), comment="#") == {(): 3}
+    assert read("// x\na;1\n// y\n", BY_REGION, comment="//", header=HEADER) == {"a": 1}
+    assert read('# x\n{"region": "a"}', BY_REGION, "a.jsonl", comment="#") == {"a": 1}
+
+
+def test_a_comment_that_may_go_on_in_quotation_marks_stops(read):
+    content = 'region,note\n#b,"secret\na,1\n'
+    with pytest.raises(DataError, match="line 2: a comment opens .* `quoted: false`") as caught:
+        read(content, BY_REGION, comment="#", on_invalid="skip")
+    assert_silent_about(caught.value, "secret")
+    assert read(content, BY_REGION, comment="#", quoted=False) == {"a": 1}
+    assert read(content.replace("secret", 'secret"'), BY_REGION, comment="#") == {"a": 1}
+
+
+def test_a_header_that_starts_like_a_comment_needs_its_line(sheet):
+    rows = [["#", "region"], ["1", "a"]]
+    with pytest.raises(DataError, match="set `header_line`"):
+        sheet(rows, BY_REGION, comment="#")
+    assert sheet(rows, BY_REGION, comment="#", header_line=1) == {"a": 1}
+
+
+@pytest.mark.parametrize(
+    ("content", "line", "people"),
+    [
+        ("k,n\na,1\n# checked, twice\n", 3, 1),
+        ("# exported, today\nk,n\na,1\n", 1, 1),
+        ("k,n\n" + "a,1\n" * 99_999 + "#checked,twice\n", 100_001, 99_999),
+    ],
+    ids=["among rows", "as the header", "in a plain block"],
+)
+def test_undeclared_comments_are_warned_of(tmp_path, content, line, people):
+    site = Site(tmp_path)
+    site.set_tiers(t=EXACT)
+    site.set_statistics(people=count(by=[]))
+    (tmp_path / "data.csv").write_text(content)
+    said = " ".join(site.run("check").split())
+    assert f"Warning: data.csv, line {line} starts with #" in said
+    assert "checked" not in said
+    site.config["source"]["comment"] = ""
+    assert "`comment" not in site.run("check")
+    site.config["source"]["comment"] = "#"
+    assert "`comment" not in site.run("apply")
+    assert site.values("t") == pytest.approx([people], abs=0.1)
+
+
+def test_a_warning_outlives_a_stop_and_spares_a_spreadsheets_errors(read):
+    for first, warned in ("# note", True), ("#N/A", False):
+        with pytest.raises(DataError, match="not closed") as caught:
+            read(f'region,n\n{first},1\na,"x\n', BY_REGION)
+        assert ("Warning" in str(caught.value)) == warned

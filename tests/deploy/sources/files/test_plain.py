@@ -68,6 +68,7 @@ def random_file(rng):
     lines = [header, *(row() for _ in range(30))]
     text = rng.choice(["\n", "\r\n"]).join(lines) + rng.choice(["\n", ""])
     layout = {"label_lines": rng.choice([0, 0, 9]), "footer_lines": rng.choice([0, 0, 2])}
+    layout["comment"] = rng.choice([None, "#"])
     needed = rng.sample([*names, "folder"], rng.randint(1, len(names)))
     wanted = Wanted(needed, frozenset(), **layout, title="a.csv", folders={"folder": "it's"})
     return text, wanted, separator, rng.choice([None, None, True, False])
@@ -80,6 +81,7 @@ def load(tmp_path):
 
         def rows(text, wanted, separator, quoted):
             (path := tmp_path / "a.csv").write_bytes(text.encode(errors="surrogateescape"))
+            wanted.warnings.clear()
             run("DROP TABLE IF EXISTS staged")
             try:
                 with staging.staging(run, tmp_path, wanted.names, guess=False) as staged:
@@ -87,10 +89,10 @@ def load(tmp_path):
                     staged.add(csv_rows.read_csv_rows(blocks, wanted, separator, quoted)[1], wanted)
             except DataError as error:
                 return str(error)
-            table = staged.table("a.csv", (), "line", advise=True)
+            table = staged.table("a.csv", "line", advise=True)
             stored = run("SELECT rowid, * EXCLUDE line FROM staged ORDER BY rowid")
             some = [table.locate(place) for place, *_ in stored[::-11]]
-            return [row[1:] for row in stored], table.broken, some
+            return [row[1:] for row in stored], table.broken, some, dict(wanted.warnings)
 
         yield rows
 

@@ -1,14 +1,23 @@
 """A workbook is read as a person who opens it sees it."""
 
+import datetime as dt
 import io
+import re
 import zipfile
+from dataclasses import replace
 from decimal import Decimal
 
+import openpyxl
 import pytest
-from support.sources import BY_REGION, COST, REGION, workbook, zipped
+from openpyxl.cell.rich_text import CellRichText, TextBlock
+from openpyxl.cell.text import InlineFont
+from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
+from support.site import Site, count
+from support.sources import BY_REGION, COST, REGION, YEAR, workbook, zipped
 
 from lmr_plugin.deploy.sources.duckdb import FileSource
-from lmr_plugin.deploy.statistics.columns import Bounds, Column, Private
+from lmr_plugin.deploy.sources.files.xlsx_package import Workbook
+from lmr_plugin.deploy.statistics.columns import Bins, Bounds, Column, Private
 from lmr_plugin.deploy.statistics.conditions import Condition
 from lmr_plugin.deploy.statistics.query import Query, Unit
 from lmr_plugin.errors import DataError
@@ -111,3 +120,161 @@ def test_formats_stop_where_the_same_sheet_as_csv_would(read):
         read(shown('"$"0.00', "0.00 [$€-407]"), query, "a.xlsx")
     for formats in ("[$€-2] 0", '0_$"€"'), ("[$-409]0", "£0"):
         assert read(shown(*formats), query, "a.xlsx") == {(): (2, 0.625)}
+
+
+def warnings_of(folder, content, **source):
+    """What `check` says of a count by region."""
+    site = Site(folder)
+    (folder / "a.xlsx").write_bytes(content)
+    site.config["source"] = {"path": "a.xlsx", **source}
+    site.statistics["pay"] = count(measure="sum", of="cost")
+    return " ".join(site.run("check", code=None).split())
+
+
+TWO_ROWS = [["region", "Pay", None], [None, "cost", "net"], ["a", 3, 2], ["b", 4, 3]]
+
+
+def test_the_lower_rows_of_a_merged_header_are_no_people(read):
+    content = workbook(merging("A1:A2", "B1:C1"), a=TWO_ROWS)
+    for options in {}, {"label_lines": 1}, {"header_line": 2}:
+        assert read(content, Query("count"), "a.xlsx", **options) == {(): 2}
+    assert read(content, Query("count", (Private("region"),)), "a.xlsx") == {"a": 1, "b": 1}
+    assert read(content, SPEND, "a.xlsx") == {"a": (1, 3), "b": (1, 4)}
+    twice = workbook(merging("A1:A2", "B1:C1", "A5:A6", "B5:C5"), a=TWO_ROWS * 2)
+    assert read(twice, Query("count"), "a.xlsx") == {(): 4}
+    several = workbook(merging("A1:A2", "B1:C1"), notes=[["x"]], a=TWO_ROWS)
+    assert read(several, SPEND, "a.xlsx") == {"a": (1, 3), "b": (1, 4)}
+
+
+def test_a_note_that_is_merged_down_the_side_hides_no_row(read):
+    rows = [[*HEADER, "A note"], ["a", 1], ["a", 2], ["b", 3]]
+    assert read(workbook(merging("C1:C3"), a=rows), BY_REGION, "a.xlsx") == {"a": 2, "b": 1}
+
+
+def test_a_header_that_is_merged_only_across_is_warned_of(tmp_path):
+    rows = [["region", "cost", None, "x"], [None, "gross", "net"], ["north", 3, 2]]
+    content = workbook(merging("B1:C1"), a=rows)
+    assert "set `label_lines: 1`" in warnings_of(tmp_path, content)
+    said = warnings_of(tmp_path, content, label_lines=1)
+    assert "`label_lines" not in said
+    assert "'cost' spans several columns" in said
+
+
+def formatted(formats, values):
+    def show(sheet):
+        for line, shown in enumerate(formats, 2):
+            sheet.cell(line, 2).number_format = shown
+
+    return workbook(show, a=[HEADER, *(["north", value] for value in values)])
+
+
+CURRENCIES = {
+    "R$": ("[$R$-416] 0.00", '"R$" #,##0;[Red]\\-"R$" #,##0'),
+    "kr": ("0 [$kr.-406]", "0\\ \\k\\r"),
+    "CHF": ("[$CHF-807] 0", '0 "CHF"'),
+    "zł": ("0 [$zł-415]", '_-* 0 "zł"_-'),
+    "EUR": ("[$EUR] 0", "0 €"),
+}
+
+
+@pytest.mark.parametrize("currency", CURRENCIES)
+def test_a_currency_in_a_format_counts_like_one_in_text(read, currency):
+    total, own = Query("sum", of=COST), CURRENCIES[currency]
+    assert read(formatted([*own, '0 "yrs"'], [1, 2, 3]), total, "a.xlsx") == {(): (3, 6)}
+    mixed = formatted([*own, "[$$-409] 0.00"], [1, 2, 3])
+    with pytest.raises(DataError, match="more than one currency"):
+        read(mixed, total, "a.xlsx")
+    named = Query("sum", of=replace(COST, currency=currency))
+    assert read(mixed, named, "a.xlsx", on_invalid="skip") == {(): (2, 3)}
+
+
+def test_currencies_count_wherever_a_column_is_read_as_a_number(read):
+    mixed = formatted(["£0", "$0"], [1, 2])
+    above = Condition(Column("cost"), "number", least=Decimal(1))
+    for query in (
+        Query("count", (Bins("cost", (Decimal(0), Decimal(5))),)),
+        Query("count", where=(above,)),
+    ):
+        with pytest.raises(DataError, match="more than one currency"):
+            read(mixed, query, "a.xlsx")
+    assert read(mixed, Query("count", (Private("cost"),)), "a.xlsx") == {"1": 1, "2": 1}
+
+
+def test_a_currency_that_text_may_not_show_is_warned_of_beside_another(tmp_path):
+    assert "currency" not in warnings_of(tmp_path, formatted(["0 [$Ft-40E]"] * 2, [1, 2]))
+    assert "more than one currency" in warnings_of(
+        tmp_path, formatted(["0 [$Ft-40E]", "0 €"], [1, 2])
+    )
+
+
+@pytest.mark.parametrize("number", [14, 27, 31, 36, 55, 58, 81])
+def test_a_built_in_date_format_of_any_country_is_a_date(read, number):
+    content = rewritten(formatted(["0.00"], [46085]), (b'numFmtId="2"', b'numFmtId="%d"' % number))
+    assert read(content, Query("count", (replace(YEAR, source="cost"),)), "a.xlsx") == {
+        "2026-03-04": 1
+    }
+
+
+def test_one_odd_number_is_one_cell(read):
+    content = formatted(["0", "0%", "$0"], [1, 22, 33])
+    nans = rewritten(content, (b">22<", b">NaN<"), (b">33<", b">-nan<"))
+    assert read(nans, Query("sum", of=COST), "a.xlsx") == {(): (1, 1)}
+    assert read(nans, Query("count", (Private("cost", missing=("9",)),)), "a.xlsx") == {"1": 1}
+    query = Query("count", (replace(YEAR, source="cost"),))
+    with pytest.raises(DataError, match="line 3: a cell of column 'cost' is not a date"):
+        read(formatted(["yyyy-mm-dd"] * 2, [46085, 1e30]), query, "a.xlsx")
+
+
+def test_a_strict_open_xml_workbook_is_read(read):
+    usual, strict = b"http://schemas.openxmlformats.org/", b"http://purl.oclc.org/ooxml/"
+    content = rewritten(
+        formatted(["yyyy-mm-dd"], [46085]),
+        (usual + b"spreadsheetml/2006/main", strict + b"spreadsheetml/main"),
+        (usual + b"officeDocument/2006/relationships", strict + b"officeDocument/relationships"),
+        (b't="n"><v>46085', b't="d"><v>2026-03-04'),
+    )
+    assert read(content, Query("count", (replace(YEAR, source="cost"),)), "a.xlsx") == {
+        "2026-03-04": 1
+    }
+
+
+@pytest.mark.parametrize("epoch", [WINDOWS_EPOCH, MAC_EPOCH])
+@pytest.mark.parametrize("iso_dates", [False, True])
+def test_cells_have_the_values_that_openpyxl_reads(epoch, iso_dates):
+    moment = dt.datetime(2026, 3, 4, 13, 5)
+    values = [None, 0, -7, 2**53, 1e-9, 1e22, True, False, " a\nb ", "007", "#N/A", "東京", moment]
+    values += [moment.date(), moment.time(), dt.timedelta(hours=30)]
+    values.append(CellRichText("a", TextBlock(InlineFont(b=True), "b")))
+    book, content = openpyxl.Workbook(iso_dates=iso_dates), io.BytesIO()
+    book.epoch = epoch
+    for row in values, [], values[::-1]:
+        book.active.append(row)
+    book.save(content)
+    expected = openpyxl.load_workbook(content).active
+    found = {
+        (line, column): cell.value
+        for line, row in Workbook(zipfile.ZipFile(content)).rows("Sheet")
+        for column, cell in enumerate(row, 1)
+        if cell.value is not None
+    }
+    cells = (cell for row in expected.rows for cell in row if cell.value is not None)
+    assert found == {(cell.row, cell.column): cell.value for cell in cells}
+
+
+def test_shared_strings_are_read_without_their_pronunciation(read):
+    with zipfile.ZipFile(io.BytesIO(workbook(a=[["k"], [1], [0]]))) as archive:
+        parts = {name: archive.read(name).decode() for name in archive.namelist()}
+    sheet, links = "xl/worksheets/sheet2.xml", "xl/_rels/workbook.xml.rels"
+    parts[sheet] = re.sub('(r="A1") t="s"><v>0</v>', r'\1 t="str"><v>k</v>', parts[sheet])
+    parts[sheet] = parts[sheet].replace('t="n"', 't="s"')
+    parts.pop("xl/sharedStrings.xml", None)
+    link = '<Relationship Id="s" Type="x/sharedStrings" Target="strings.xml"/>'
+    parts[links] = parts[links].replace("</Relationships>", f"{link}</Relationships>")
+    parts["xl/Strings.xml"] = (
+        '<sst xmlns="x"><si><t>東京</t><rPh><t>トウキョウ</t></rPh></si>'
+        "<si><r><t>a_x005F_x0041_</t></r><r><t>b</t></r></si></sst>"
+    )
+    assert read(zipped(parts), Query("count", (Private("k"),)), "a.xlsx") == {
+        "東京": 1,
+        "a_x0041_b": 1,
+    }
