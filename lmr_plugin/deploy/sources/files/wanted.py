@@ -122,8 +122,8 @@ class Wanted:
             self.warn(
                 "comment",
                 f"{self.title}, line {line} starts with #, and is read as part of the table. If "
-                'such lines are comments, set `comment: "#"` under `source`. If they are not, '
-                '`comment: ""` ends this warning.',
+                'such lines are comments, set `comment` to "#" under `source`. If they are not, '
+                'set it to "" to end this warning.',
             )
 
 
