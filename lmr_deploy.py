@@ -11,6 +11,7 @@ import io
 import signal
 import sys
 from collections.abc import Callable
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,17 @@ _raising = click.option(
     "raising",
     is_flag=True,
     help="Raise applied statistics to the file's ceiling, reading the data again.",
+)
+_until = click.option(
+    "--until",
+    type=click.DateTime(["%Y-%m-%d"]),
+    metavar="DATE",
+    help="Leave out periods that end after this day.",
+)
+_loosen = click.option(
+    "--loosen",
+    is_flag=True,
+    help="Take the file's lifetime and groups, even if they undo a later decision.",
 )
 
 
@@ -104,24 +116,28 @@ def plugins() -> None:
 @_config
 @_folders
 @_raising
+@_loosen
+@_until
 @_json
-def plan(raising: bool, as_json: bool, **where: Any) -> None:
+def plan(raising: bool, until: datetime | None, as_json: bool, **where: Any) -> None:
     """Show what apply would do. Reads no data, writes nothing."""
     from lmr_plugin.deploy.cli import actions
 
-    actions.plan(actions.configure(**where), raising, as_json)
+    actions.plan(actions.configure(**where), raising, until, as_json)
 
 
 @main.command()
 @_config
 @_folders
 @_raising
+@_loosen
+@_until
 @click.option("--yes", "-y", is_flag=True, help="Do not ask before spending.")
-def apply(raising: bool, yes: bool, **where: Any) -> None:
+def apply(raising: bool, until: datetime | None, yes: bool, **where: Any) -> None:
     """Release what is new, and restore what is missing."""
     from lmr_plugin.deploy.cli import actions
 
-    actions.apply(actions.configure(**where), raising, yes)
+    actions.apply(actions.configure(**where), raising, until, yes)
 
 
 @main.command()
@@ -165,11 +181,13 @@ def verify(as_json: bool, **where: Any) -> None:
 
 @main.command()
 @_config
-def check(path: Path) -> None:
+@_folders
+@_until
+def check(until: datetime | None, **where: Any) -> None:
     """Count the rows that would be lost or clamped. Not private."""
-    from lmr_plugin.deploy.cli import actions, check
+    from lmr_plugin.deploy.cli import actions
 
-    check.check(actions.configure(path))
+    actions.check(actions.configure(**where), until)
 
 
 @main.command()
@@ -196,7 +214,8 @@ def audit(path: Path, trials: int) -> None:
 def report(**given: Any) -> None:
     """Write an HTML page for a tier or for the operator.
 
-    Given a folder such as releases/public/2026-q4, it needs no configuration.
+    Given a folder such as releases/public/2026-q4, or releases/public for a series, it
+    needs no configuration.
     """
     from lmr_plugin.deploy.cli import actions
 

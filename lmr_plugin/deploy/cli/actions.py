@@ -1,10 +1,14 @@
-"""What each command does. `main` imports this only once a command runs, as it is slow to load."""
+"""What each command does. `lmr_deploy` imports this only once a command runs, as it is slow to load."""
 
 from __future__ import annotations
 
+import dataclasses
+import datetime as dt
 import functools
+import itertools
 import json
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,22 +21,26 @@ from .. import catalog
 from ..config.fields import suggestion
 from ..config.load import Config, load_config
 from ..config.schema import json_schema
-from ..ledger.history import applied_ledger, read_history
-from ..ledger.output import discrepancies
+from ..ledger import state
+from ..ledger.history import applied_ledger, other_receipts, read_history
+from ..ledger.output import Discrepancy, compare
 from ..planning import summary
-from ..planning.plan import make_plan
-from ..release.apply import Overtaken
-from ..release.apply import apply as apply_plan
-from ..release.publish import retract as retract_snapshot
-from . import check, views
-from . import views as status_views
+from ..planning.plan import Plan, ledger_of, make_plan
+from ..planning.series import SeriesPlan, periods_to_plan, plan_series
+from ..release import apply as applying
+from ..release import publish
+from ..release.review import Review
+from . import check as row_counts
+from . import views
 from .exits import FAULT_FOUND, REFUSED
 from .terminal import say, table, track
 
 
-def configure(path: Path, state: Path | None = None, output: Path | None = None) -> Config:
+def configure(
+    path: Path, state: Path | None = None, output: Path | None = None, loosen: bool = False
+) -> Config:
     dp.enable_features("contrib", "honest-but-curious")
-    return load_config(path, state, output)
+    return dataclasses.replace(load_config(path, state, output), loosens=loosen)
 
 
 def _print_json(value: Any) -> None:
@@ -62,14 +70,32 @@ def plugins() -> None:
     table(["Kind", "Name", "Plugin"], rows)
 
 
-def plan(config: Config, raising: bool, as_json: bool) -> None:
+def _last_day(config: Config, until: dt.datetime | None) -> dt.date | None:
+    if until and not config.series:
+        raise ArgumentError("--until is for a file with `periods`. Leave it out")
+    return until.date() if until else None
+
+
+def _planned(
+    config: Config, raising: bool = False, until: dt.datetime | None = None
+) -> tuple[Plan | SeriesPlan, summary.Summary]:
+    last_day = _last_day(config, until)
+    if config.series:
+        series = plan_series(config, last_day, raising=raising)
+        return series, summary.of_series(series)
     made = make_plan(config, raising=raising)
+    return made, summary.of_plan(made)
+
+
+def plan(config: Config, raising: bool, until: dt.datetime | None, as_json: bool) -> None:
+    made, shown = _planned(config, raising, until)
+    refusals = made.refusals or (made.stop if isinstance(made, SeriesPlan) else ())
     if as_json:
-        _print_json(summary.of_plan(made))
-        sys.exit(REFUSED if made.refusals else 0)
-    views.plan(summary.of_plan(made))
-    if made.refusals:
-        raise RefusedError("\n".join(made.refusals))
+        _print_json(shown)
+        sys.exit(REFUSED if refusals else 0)
+    views.plan(shown)
+    if refusals:
+        raise RefusedError("\n".join(refusals))
 
 
 def _confirm(question: str, yes: bool) -> None:
@@ -77,15 +103,32 @@ def _confirm(question: str, yes: bool) -> None:
         click.confirm(question, abort=True)
 
 
-def apply(config: Config, raising: bool, yes: bool) -> None:
+def _carry_out(made: Plan | SeriesPlan, yes: bool) -> list[Discrepancy]:
     ask = functools.partial(_confirm, "Spending cannot be undone. Apply this plan?", yes)
+    if isinstance(made, Plan):
+        return applying.apply(made, track, row_counts.warn, ask)
+    numbers = itertools.count(1)
+
+    def warn(reviews: Sequence[Review]) -> None:
+        if any(review.warnings for review in reviews) and (p := reviews[0].statistic.query.period):
+            click.secho(f"In period {p.name}:", err=True, fg="yellow")
+        row_counts.warn(reviews)
+
+    def done(plan: Plan) -> None:
+        verb = "Updated" if plan.applied.ladders else "Released"
+        say(f"{verb} {plan.config.snapshot} ({next(numbers):,} of {len(made.work):,})")
+
+    return applying.apply_series(made, warn, ask, done)
+
+
+def apply(config: Config, raising: bool, until: dt.datetime | None, yes: bool) -> None:
     while True:
-        made = make_plan(config, raising=raising)
-        views.plan(summary.of_plan(made))
+        made, shown = _planned(config, raising, until)
+        views.plan(shown)
         try:
-            found = apply_plan(made, track, check.warn, ask)
+            found = _carry_out(made, yes)
             break
-        except Overtaken:
+        except applying.Overtaken:
             say("Another apply committed first, so this plan was dropped unspent.\n")
     if made.commits:
         say(f"Applied. The tiers are in {config.output}. Back up {config.state} now.", "bold green")
@@ -98,15 +141,40 @@ def apply(config: Config, raising: bool, yes: bool) -> None:
         say(f"ledger: {made.after.id}", "bold")
 
 
+def check(config: Config, until: dt.datetime | None) -> None:
+    """With `periods`, it reads those that `apply` would release, or else the latest that is due."""
+    last_day, each = _last_day(config, until), [config]
+    for warning in config.warnings:
+        say(f"Warning: {warning}", "yellow")
+    if config.series:
+        ledger = ledger_of(config, read_history(config))
+        due = periods_to_plan(config, ledger, last_day)
+        each = [config.at(p) for p in [p for p in due if p.name not in ledger.index] or due[-1:]]
+        if not each:
+            say("No period is due yet, so there is nothing to check.")
+    statistics = config.statistics.values()
+    with applying.Readers([c.in_period(s).query for c in each for s in statistics]) as readers:
+        for one in each:
+            if one.period:
+                say(f"Period {one.snapshot}", "bold")
+            with applying.naming_period(one):
+                row_counts.show(readers.review(one, statistics, track))
+
+
 def retract(config: Config, name: str, yes: bool) -> None:
-    snapshot = applied_ledger(config, name).snapshots[name]
-    if not snapshot.retracted:
-        say(f"Snapshot {name} will leave {config.output} at tiers {', '.join(snapshot.folders)}.")
+    ledger = applied_ledger(config, name)
+    if not (snapshot := ledger.snapshots[name]).retracted:
+        outputs = config.output, *(receipt.parent for receipt in other_receipts(config, ledger))
+        where = " and ".join(map(str, outputs))
+        say(f"Snapshot {name} will leave {where} at tiers {', '.join(snapshot.folders)}.")
         _confirm("It cannot be put back, and nothing is refunded. Retract it?", yes)
-    found, others = retract_snapshot(config, name)
+    found, others = publish.retract(config, name)
     views.discrepancies(summary.of_discrepancies(f for f in found if f.problem == "unexpected"))
-    for output in others:
-        say(f"{output} still holds it. Run this again with --output {output}", "yellow")
+    for output, holds in others.items():
+        if holds:
+            say(f"{output} still holds it. Run this again with --output {output}", "yellow")
+        else:
+            say(f"It has also left the copy that was made with --output {output}")
     say(
         f"Snapshot {name} is retracted. What it spent still counts, and copies that were handed "
         f"out are not recalled. Back up {config.state} now.",
@@ -119,17 +187,29 @@ def status(
 ) -> None:
     coalition = dict.fromkeys(name.strip() for given in tiers for name in given.split(","))
     ledger = applied_ledger(config, snapshot) if snapshot else read_history(config).ledger
-    found = summary.of_status(config, ledger, coalition)
+    names = list(ledger.index) if ledger else []
+    latest = names[-views.MOST_LISTED :]
+    current = snapshot or (
+        config.snapshot if config.snapshot in names and not config.series else ""
+    )
+    current = current or "".join(latest[-1:])
+    if current:
+        state.check_snapshot(config.state, current)
     if as_json:
-        _print_json(found)
+        _print_json(summary.of_status(config, ledger, coalition))
     elif snapshot or everything:
-        status_views.in_full(found, [snapshot] if snapshot else found["snapshots"])
+        listed = [snapshot] if snapshot else names
+        views.in_full(summary.of_status(config, ledger, coalition, listed), listed)
     else:
-        status_views.in_brief(found, config.snapshot)
+        listed = [current, *latest] if current else []
+        views.in_brief(summary.of_status(config, ledger, coalition, listed), latest, current)
 
 
 def verify(config: Config, as_json: bool) -> None:
-    found = summary.of_discrepancies(discrepancies(config, applied_ledger(config)))
+    """Unlike the other commands, it takes nothing as checked."""
+    ledger = applied_ledger(config)
+    state.check_whole(config.state, ledger)
+    found = summary.of_discrepancies(compare(config, ledger).found)
     if as_json:
         _print_json({"ok": not found, "findings": found})
     elif found:
@@ -153,11 +233,15 @@ def report(path: Path, tier: str | None, out: Path | None, **folders: Path | Non
     from ..report import pages
 
     if path.is_dir():
-        name, page = pages.tier_page(path)
+        name, page = pages.folder_page(path)
     else:
-        config = configure(path, **folders)
+        config = configure(path, folders["state"], folders["output"])
         if tier is None:
-            name, page = "operator", pages.operator_page(make_plan(config))
+            made, shown = _planned(config)
+            plan = made if isinstance(made, Plan) else made.plans[-1]
+            name, page = "operator", pages.operator_page(plan, shown)
+        elif tier in config.tiers and config.series:
+            name, page = pages.series_page(config.output / tier)
         elif tier in config.tiers:
             name, page = pages.tier_page(config.output / tier / config.snapshot)
         else:

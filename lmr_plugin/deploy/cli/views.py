@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable
 
 from .. import wording
+from ..ledger.index import in_any
 from ..planning.summary import Summary
 from ..statistics.measures import MEASURES
 from .terminal import Styled, say, table
@@ -18,6 +19,8 @@ _MARKS = {
     "withdrawn": ("-", "red"),
     "refused": ("!", "bold red"),
 }
+_ACTIONS = "new", "changed", "unchanged", "retracted"
+MOST_LISTED = 10
 _TIERS_ACROSS = 5
 _SHARE = "(share)"  # no tier can have this name
 
@@ -29,8 +32,13 @@ def plan(summary: Summary) -> None:
             "data has been released before, use that state: a new ledger knows nothing of it.\n",
             "yellow",
         )
-    say(f"Plan for {summary['deployment']}, snapshot {summary['snapshot']}\n", "bold")
-    _tables(summary)
+    if periods := summary.get("periods"):
+        say(f"Plan for {summary['deployment']}, by {periods['step']}\n", "bold")
+        _periods(summary)
+    else:
+        say(f"Plan for {summary['deployment']}, snapshot {summary['snapshot']}\n", "bold")
+        _tables(summary)
+    _legend(summary)
     if summary["refusals"]:
         return
     _details(summary["statistics"])
@@ -40,10 +48,37 @@ def plan(summary: Summary) -> None:
         say(f"Note: {note}")
     for warning in summary["warnings"]:
         say(f"Warning: {warning}", "yellow")
-    discrepancies(summary["repairs"])
-    actions = Counter(entry["action"] for entry in summary["tables"])
-    counts = ", ".join(f"{actions[action]} {action}" for action in _MARKS if actions[action])
-    say(f"Tables: {counts}. The data is {'' if summary['reads_data'] else 'not '}needed.", "bold")
+    discrepancies(summary["repairs"], MOST_LISTED if periods else None)
+    if periods:
+        counts = [_span(periods[action], action) for action in _ACTIONS if periods[action]]
+        work = f"Periods: {', '.join(counts) or 'none'}."
+    else:
+        actions = Counter(entry["action"] for entry in summary["tables"])
+        work = f"Tables: {', '.join(f'{actions[a]} {a}' for a in _MARKS if actions[a])}."
+    say(f"{work} The data is {'' if summary['reads_data'] else 'not '}needed.", "bold")
+    if periods and periods["stop"]:
+        say(f"It stops at period {periods['next']['period']}, for the lifetime budget.", "yellow")
+    elif periods:
+        say("The next period, {period}, is due on {due} (UTC).".format(**periods["next"]))
+
+
+def _span(names: list[str], what: str) -> str:
+    ends = ", ".join(names) if len(names) < 3 else f"{names[0]} to {names[-1]}"
+    return f"{len(names):,} {what} ({ends})"
+
+
+def _periods(summary: Summary) -> None:
+    """A grid for the latest periods that change, and one for the new ones."""
+    changes = [] if summary["refusals"] else summary["periods"]["changes"]
+    shown = {change["action"]: change for change in changes}
+    for action, change in shown.items():
+        say(f"Periods: {_span(change['periods'], action)}")
+        _tables(change)
+    if others := sum(len(c["periods"]) for c in changes if c not in shown.values()):
+        say(f"{others:,} more change in other ways, which `plan --json` lists.\n")
+    if not shown:
+        say(f"Period {summary['snapshot']}")
+        _tables(summary)
 
 
 def _tables(summary: Summary) -> None:
@@ -63,7 +98,10 @@ def _tables(summary: Summary) -> None:
         some = [*tiers[start : start + _TIERS_ACROSS], _SHARE]
         rows = ([name, *(row.get(tier, "") for tier in some)] for name, row in cells.items())
         table(["Statistic", *some[:-1], "Share"], rows)
-    if tiers:
+
+
+def _legend(summary: Summary) -> None:
+    if any(entry["tier"] in summary["tiers"] for entry in summary["tables"]):
         say("+ new  ~ changed  = unchanged  ± standard error  ≥ threshold", "dim")
         used = (MEASURES[entry["measure"]] for entry in summary["statistics"].values())
         for legend in dict.fromkeys(measure.error_legend for measure in used):
@@ -94,7 +132,7 @@ def guarantees(snapshot: Summary) -> None:
         [name, wording.budget(tier["budget"]), wording.guarantee(tier["guarantee"])]
         for name, tier in snapshot["tiers"].items()
     )
-    table(["Tier", "Budget", "Guarantee"], rows)
+    table(["Tier", "Budget", "Guarantee" + " for one period" * ("period" in snapshot)], rows)
     coalition = snapshot["coalition"]
     who = " + ".join(coalition["tiers"]) or "No tiers"
     who = "All tiers" if len(coalition["tiers"]) == len(snapshot["tiers"]) else who
@@ -103,12 +141,20 @@ def guarantees(snapshot: Summary) -> None:
     if adding := [name for name, entry in snapshot["statistics"].items() if entry["delta_adds"]]:
         say(f"The δ of private keys adds up over tiers that collude: {', '.join(adding)}")
     say(f"Protected: {wording.protected(snapshot['unit'])}")
+    if "period" in snapshot:
+        say("These figures are for one period. For a person who is in several, they add up.")
     say(f"Share left: {snapshot['share_left']:g}")
 
 
 def overall(summary: Summary, statistics: Summary) -> None:
-    cap = f"; lifetime budget {wording.budget(summary['lifetime'])}" if summary["lifetime"] else ""
-    say(f"Total over all snapshots: {wording.guarantee(summary['total'])}{cap}")
+    caps = [cap["budget"] for cap in summary["caps"] if not cap["window"]]
+    if not summary["caps"] and summary["lifetime"]:
+        caps = [summary["lifetime"]]
+    limit = f"; lifetime budget {' and '.join(map(wording.budget, caps))}" if caps else ""
+    say(f"Total over all snapshots: {wording.guarantee(summary['total'])}{limit}")
+    for cap in (cap for cap in summary["caps"] if cap["window"]):
+        spent, budget = wording.guarantee(cap["spent"]), wording.budget(cap["budget"])
+        say(f"The most{in_any(cap['window'])}: {spent}; lifetime budget {budget}")
     if len(summary["units"]) > 1:
         say(wording.MIXED_UNITS, "yellow")
     if summary["sealed"]:
@@ -119,12 +165,14 @@ def overall(summary: Summary, statistics: Summary) -> None:
         say(f"State is NOT sealed, and is as sensitive as the data. {holds}", "yellow")
 
 
-def discrepancies(found: Iterable[Summary]) -> None:
-    for discrepancy in found:
+def discrepancies(found: list[Summary], most: int | None = None) -> None:
+    for discrepancy in found[:most]:
         remedy = (
             "not ours: move it away" if discrepancy["problem"] == "unexpected" else "apply mends it"
         )
         say(f"{discrepancy['path']}: {discrepancy['problem']} ({remedy})", "yellow")
+    if most and len(found) > most:
+        say(f"There are {len(found) - most:,} more, which `verify` lists.", "yellow")
 
 
 def audit(results: list[Summary]) -> None:
@@ -143,11 +191,8 @@ def audit(results: list[Summary]) -> None:
     say("An audit is evidence, not proof: it can find a fault, but cannot show that there is none.")
 
 
-MOST_LISTED = 10
-
-
-def in_brief(summary: Summary, current: str) -> None:
-    """The latest snapshots, a line each, and the tiers of the `current` one or else the last."""
+def in_brief(summary: Summary, latest: list[str], current: str) -> None:
+    """The `latest` snapshots, a line each, and the tiers of the `current` one."""
     if not _opened(summary):
         return
     snapshots = summary["snapshots"]
@@ -160,13 +205,13 @@ def in_brief(summary: Summary, current: str) -> None:
             str(len(snapshot["statistics"])),
             wording.guarantee(snapshot["coalition"]["together"]),
         ]
-        for name, snapshot in list(snapshots.items())[-MOST_LISTED:]
+        for name, snapshot in ((name, snapshots[name]) for name in latest)
     )
     who = " + ".join(summary["coalition"]) or "All tiers"
-    if len(snapshots) > MOST_LISTED:
-        say(f"The latest {MOST_LISTED} of {len(snapshots):,} snapshots:")
+    if summary["snapshot_count"] > len(latest):
+        say(f"The latest {len(latest)} of {summary['snapshot_count']:,} snapshots:")
     table(["Snapshot", "Last release (UTC)", "Tiers", "Statistics", who], rows)
-    _snapshot(summary, current if current in snapshots else list(snapshots)[-1])
+    _snapshot(summary, current)
     _totals(summary)
     say("For every release, use --snapshot NAME or --all.", "dim")
 

@@ -6,7 +6,7 @@ import functools
 import os
 import unicodedata
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
@@ -20,14 +20,17 @@ from ..sources.base import Source
 from ..statistics.codes import fold
 from ..statistics.columns import Bounds, Key, Private
 from ..statistics.meaning import meaning_of, share_text
-from ..statistics.query import Unit
+from ..statistics.measures import measure_of
+from ..statistics.query import PERIOD, Period, Unit
 from ..statistics.statistic import Statistic
 from . import fields
 from .columns import read_columns
+from .contradictions import column_warnings
 from .document import Document, Place
 from .fields import checked, checked_as, suggestion
+from .periods import IN_PATH, Series, read_series, today
 from .schema import DEFAULT_DELTA, FileModel
-from .statistics import StatisticReader, UnitModel
+from .statistics import StatisticReader, UnitModel, unhonoured
 from .tiers import Tier, read_ceiling, read_lifetime, read_tiers
 from .where import read_where
 
@@ -40,6 +43,9 @@ class Config:
     the ledger's, unless `lifts_lifetime`. `file_state` and `file_output` are the folders that the
     file names, which flags may override. `withheld` are the source's columns, folded, of which no
     manifest may list a value. `version` is that in which the file was read.
+
+    A file with `periods` has a `series`, and stands for one `period` at a time, at first the
+    earliest. With `loosens`, the operator has said that it may loosen `lifetime` and `group`.
     """
 
     folder: Path
@@ -64,16 +70,40 @@ class Config:
     version: int
     file_version: int
     reread: Callable[[int], Config] = field(repr=False, compare=False)
+    series: Series | None = None
+    period: Period | None = None
+    window: int | None = None
+    loosens: bool = False
+
+    def at(self, period: Period) -> Config:
+        return replace(self, snapshot=period.name, period=period)
+
+    def in_period(self, statistic: Statistic) -> Statistic:
+        """The statistic as it is read and printed. Its price is the same in every period."""
+        if self.period is None:
+            return statistic
+        return replace(statistic, query=replace(statistic.query, period=self.period))
+
+    @property
+    def source_of_period(self) -> Source:
+        """The source to open. Its identity is that of `source`, whatever the period."""
+        path = getattr(self.source, "path", None)
+        if self.period and isinstance(path, str) and IN_PATH in path:
+            return self.source.model_copy(update={"path": path.replace(IN_PATH, self.period.name)})
+        return self.source
 
     def in_version(self, version: int) -> Config:
         """The file as it reads in the version that an applied snapshot keeps."""
+        if version == self.version:
+            return self
         try:
-            return self if version == self.version else self.reread(version)
+            read = self.reread(version)
         except ConfigError as error:
             raise RefusedError(
                 f"snapshot {self.snapshot} was applied as version {version} and stays so, but this "
                 f"file needs version {self.version}. Name a new snapshot, or mend this:\n{error}"
             ) from None
+        return replace(read, snapshot=self.snapshot, period=self.period, loosens=self.loosens)
 
     @property
     def table_names(self) -> list[str]:
@@ -117,8 +147,9 @@ def _read(
     unit = checked(document, ("unit",), UnitModel, root["unit"]) if "unit" in root else None
     tiers = read_tiers(document, _named(document, "tiers"), delta, RULES[version])
     ceiling = read_ceiling(document, tiers, delta, RULES[version])
-    lifetime = read_lifetime(document, tiers)
+    lifetime, window = read_lifetime(document, tiers)
     columns = _columns(document, folder)
+    series = read_series(document, columns)
     reader = StatisticReader(
         document,
         catalog.mechanisms(),
@@ -145,10 +176,12 @@ def _read(
     assert source is not None
     declared = [column for pair in columns.values() if pair for column in pair if column]
     private = [column.stored for column in declared if isinstance(column, Private)]
+    warnings = (warning for column in declared for warning in column_warnings(column, today()))
+    period = next(iter(series)) if series else None
     config = Config(
         folder,
         str(top["name"]),
-        top["snapshot"],
+        period.name if period else top["snapshot"],
         source,
         {tier.name: tier for tier in tiers},
         ceiling,
@@ -164,12 +197,16 @@ def _read(
         lifts_lifetime=root.get("lifetime") == "none",
         reserve=top.get("reserve") or Fraction(0),
         withheld=frozenset(map(fold, (*private, *(reader.unit.ids if reader.unit else ())))),
-        warnings=(),
+        warnings=tuple(dict.fromkeys(warnings)),
         version=version,
         file_version=file_version,
         reread=functools.cache(functools.partial(_read, document, state, output)),
+        series=series,
+        period=period,
+        window=window,
     )
     _check_margins(document, config)
+    _check_periods(document, config)
     document.stop_if_faulty()
     return config
 
@@ -196,6 +233,21 @@ def _check_margins(document: Document, config: Config) -> None:
             document.fault(("statistics", name, "margin", tier), message)
 
 
+def _check_periods(document: Document, config: Config) -> None:
+    for name, statistic in config.statistics.items() if config.series else ():
+        query = config.in_period(statistic).query
+        if fault := unhonoured(config.source, query):
+            document.fault(("periods",), fault)
+        columns = [column for table in statistic.tables for column in table.columns]
+        for column in (*columns, *measure_of(query).further_keys(query)):
+            if column.lower() == PERIOD:
+                document.fault(
+                    ("statistics", name),
+                    f"with `periods`, each table has a column `{PERIOD}` of its own. Declare yours "
+                    f"under another name, with `from: {column}`",
+                )
+
+
 def _top_level(document: Document) -> dict[str, Any]:
     """The plain settings. Sections are checked part by part, so one fault hides no other."""
     known, values = FileModel.model_fields, {}
@@ -204,16 +256,23 @@ def _top_level(document: Document) -> dict[str, Any]:
             document.fault((key,), "this belongs under `source`")
         elif key not in known:
             document.fault((key,), f"unknown key. {suggestion(key, known)}")
-        elif key not in ("unit", "ceiling", "lifetime"):
+        elif key not in ("unit", "ceiling", "lifetime", "periods"):
             kind = known[key].rebuild_annotation()
             if key in ("tiers", "columns", "statistics"):
                 kind = fields.section(known[key].metadata)
+            elif key == "snapshot":  # it may be left out, but not left empty
+                kind = fields.Name
             values[key] = checked_as(document, (key,), kind, given)
             if key in ("tiers", "statistics") and values[key] is None:
                 document.root[key] = {}
     for key, setting in known.items():
         if setting.is_required() and key not in document.root:
             document.fault((key,), f"this is required. {setting.description}")
+    if "snapshot" in document.root and "periods" in document.root:
+        document.fault(("periods",), "give `snapshot` or `periods`, not both")
+    elif "snapshot" not in document.root and "periods" not in document.root:
+        message = "this is required, or else `periods`. Names the data. A new name is new spending."
+        document.fault(("snapshot",), message)
     return values
 
 

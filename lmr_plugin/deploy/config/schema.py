@@ -12,8 +12,9 @@ from .. import catalog
 from . import fields as f
 from .columns import ColumnModel
 from .fields import Strict
+from .periods import PeriodsModel
 from .statistics import StatisticModel, UnitModel
-from .tiers import BudgetModel, TierModel
+from .tiers import BudgetModel, LifetimeModel, TierModel
 from .where import Where
 
 DEFAULT_DELTA = Decimal("1e-6")
@@ -37,8 +38,10 @@ class FileModel(Strict):
     """The version of this format."""
     name: f.Text
     """The deployment's name."""
-    snapshot: f.Name
+    snapshot: f.Name | None = None
     """Names the data. A new name is new spending."""
+    periods: PeriodsModel | None = None
+    """In place of `snapshot`: one snapshot for each day, week, month, quarter or year."""
     ledger: LedgerId | None = None
     """The `deployment_id` of the ledger. With it, missing or other state is refused."""
     source: dict[str, Any]
@@ -53,7 +56,7 @@ class FileModel(Strict):
     """The clearance tiers, all with one kind of budget."""
     ceiling: BudgetModel | Literal["open"] | None = None
     """The most that a later tier may get. The default is the top tier."""
-    lifetime: BudgetModel | Literal["none"] | None = None
+    lifetime: LifetimeModel | Literal["none"] | None = None
     """A cap on all tiers together over all snapshots. Left out, the ledger's cap stays."""
     reserve: f.Reserve | None = None
     """The part of the budget that is kept for later statistics. The default is 0."""
@@ -99,4 +102,5 @@ def json_schema() -> dict[str, Any]:
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         **schema,
         "title": "lmr-deploy",
+        "oneOf": [{"required": ["snapshot"]}, {"required": ["periods"]}],
     }

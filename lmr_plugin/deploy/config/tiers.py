@@ -38,6 +38,13 @@ class BudgetModel(Strict):
         return Budget("pure", self.epsilon, Decimal(0))
 
 
+class LifetimeModel(BudgetModel):
+    """A cap on all tiers together."""
+
+    window: f.Bound | None = None
+    """With `periods`: cap any so many consecutive periods, rather than all time."""
+
+
 class TierModel(BudgetModel):
     """A clearance tier and its budget."""
 
@@ -50,11 +57,6 @@ class Tier:
     name: str
     budget: Budget
     group: str | None
-
-
-def _budget(document: Document, key: str, delta: Decimal, rule: Rule) -> Budget | None:
-    model = checked(document, (key,), BudgetModel, document.root[key])
-    return model.budget(delta, rule) if model else None
 
 
 def read_tiers(
@@ -85,7 +87,8 @@ def read_ceiling(
         if given != "open":
             document.fault(("ceiling",), "must be a budget, such as {rho: 2}, or `open`")
         return None
-    ceiling = _budget(document, "ceiling", delta, rule)
+    model = checked(document, ("ceiling",), BudgetModel, given)
+    ceiling = model.budget(delta, rule) if model else None
     if ceiling and tiers and _check_kind(document, ("ceiling",), ceiling, tiers[0]):
         for tier in tiers:
             if tier.budget.loss > ceiling.loss:
@@ -97,13 +100,16 @@ def read_ceiling(
     return ceiling
 
 
-def read_lifetime(document: Document, tiers: list[Tier]) -> Budget | None:
+def read_lifetime(document: Document, tiers: list[Tier]) -> tuple[Budget | None, int | None]:
+    """The budget and its window."""
     given = document.root.get("lifetime", "none")
     if not isinstance(given, dict):
         if given != "none":
             document.fault(("lifetime",), "must be a budget, such as {rho: 5}, or `none`")
-        return None
-    lifetime = _budget(document, "lifetime", Decimal(0), "zcdp")
-    if lifetime and lifetime.kind == "pure" and tiers and tiers[0].budget.kind != "pure":
+        return None, None
+    if (model := checked(document, ("lifetime",), LifetimeModel, given)) is None:
+        return None, None
+    lifetime = model.budget(Decimal(0), "zcdp")
+    if lifetime.kind == "pure" and tiers and tiers[0].budget.kind != "pure":
         document.fault(("lifetime",), "only tiers of epsilon alone can meet this. Add a `delta`")
-    return lifetime
+    return lifetime, model.window

@@ -1,7 +1,9 @@
-"""The record of everything released, and what it adds up to. Nothing in it comes from the data."""
+"""The record of one snapshot: what was released, and what it cost. None of it is from the data."""
 
 from __future__ import annotations
 
+import datetime as dt
+import hashlib
 import json
 import math
 from collections.abc import Collection
@@ -13,7 +15,7 @@ from pydantic import AliasChoices, BaseModel, ConfigDict, Field, model_validator
 from ...noise.family import Guarantee
 from ..budgets.budget import Budget
 from ..budgets.cost import Cost, Profile
-from ..budgets.total import Total
+from ..config.periods import Step
 from ..statistics.mechanisms.base import Level
 
 
@@ -124,6 +126,26 @@ class Folder(Entry):
     manifest: str = ""
 
 
+class PeriodEntry(Entry):
+    """A snapshot's rows are those with a date from `first` to `last`, in the `column` described."""
+
+    column: dict[str, Any]
+    step: Step
+    first: dt.date
+    last: dt.date
+
+    def as_json(self) -> dict[str, str]:
+        return {"of": self.column["from"]} | self.model_dump(mode="json", exclude={"column"})
+
+
+_NOT_IN_SHAPE: Any = {
+    "period": {"first", "last"},
+    "ladders": {"__all__": {"readings"}},
+    "releases": {"__all__": {"commit", "sha256"}},
+    "folders": {"__all__": {"manifest"}},
+}
+
+
 class Snapshot(Entry):
     """`ladders` and `releases` only ever grow.
 
@@ -133,10 +155,19 @@ class Snapshot(Entry):
 
     currency: Guarantee
     version: int = 1
+    period: PeriodEntry | None = None
     ladders: list[LadderEntry] = []
     releases: list[Release] = []
     folders: dict[str, Folder] = {}
     retracted: bool = False
+
+    @property
+    def shape(self) -> str:
+        """A digest of all of it but dates, times and checksums.
+
+        Snapshots of one shape cost the same, and a file changes all of them or none.
+        """
+        return hashlib.sha256(self.model_dump_json(exclude=_NOT_IN_SHAPE).encode()).hexdigest()[:32]
 
     @property
     def share_left(self) -> Fraction:
@@ -207,39 +238,3 @@ class Snapshot(Entry):
             if e.ceiling
         )
         return Cost.total(self.currency, costs)
-
-
-class Ledger(Entry):
-    """`outputs` are the folders that commits were published to, relative to the state's.
-
-    `other_caps` hold beside `lifetime`, as none of them is tighter in every way.
-    """
-
-    id: str
-    name: str
-    lifetime: Budget | None = None
-    other_caps: list[Budget] = []
-    groups: dict[str, str] = {}
-    outputs: list[str] = []
-    commits: list[Commit] = []
-    snapshots: dict[str, Snapshot] = {}
-
-    def having(self, name: str, snapshot: Snapshot) -> Ledger:
-        return self.but(snapshots=self.snapshots | {name: snapshot})
-
-    @property
-    def caps(self) -> list[Budget]:
-        return [self.lifetime, *self.other_caps] if self.lifetime else []
-
-    def cost(self, tiers: Collection[str] | None = None) -> Total:
-        """The total over all snapshots, for a person who is in each of them."""
-        return Total.of(snapshot.cost(tiers) for snapshot in self.snapshots.values())
-
-    def read_at(self, snapshot: Snapshot, release: Release) -> list[str]:
-        """The times of the readings that a table draws on."""
-        readings = snapshot.ladders[release.ladder].readings
-        times = [r.time for r in readings if r.below is None or release.level.scale < r.below]
-        if readings and readings[0].below is None:
-            return times
-        first = next(r for r in snapshot.releases if r.ladder == release.ladder)
-        return [self.commits[first.commit].time, *times]  # format 1 has only the commit's time

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import contextlib
 import grp
 import hashlib
 import os
 import stat
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from ...errors import RefusedError
 from ..config.load import Config
-from .entries import Ledger, Snapshot
-from .history import MANIFEST
+from .entries import Snapshot
+from .index import Ledger
 
+MANIFEST = "manifest.json"
 PARTIAL = ".lmr-partial"
 Problem = Literal["missing", "altered", "permissions", "withdrawn", "unexpected"]
 
@@ -68,27 +71,103 @@ class Discrepancy:
     sha256: str = ""
 
 
-def discrepancies(config: Config, ledger: Ledger) -> Iterator[Discrepancy]:
-    """What is amiss in the folders of the configured tiers, in the order to mend it."""
-    for name, snapshot in ledger.snapshots.items():
-        if snapshot.retracted:
-            yield from leftovers(config.output, name, snapshot)
-    for tier in config.tiers:
-        access, top = Access.of(tier, ledger), config.output / tier
-        known = {n: s for n, s in ledger.snapshots.items() if tier in s.folders}
-        held = {name: snapshot for name, snapshot in known.items() if not snapshot.retracted}
-        if held:
-            yield from _folder(top, access)
-        for name, snapshot in held.items():
-            folder, here = snapshot.folders[tier], top / name
+class Listing(NamedTuple):
+    """One snapshot's folders in all tiers, as the file system describes them.
+
+    No file can be changed, replaced or removed without changing `digest`, as that covers inodes and
+    change times, which a program cannot set. That holds once the listing is `settled`: until then,
+    a change could fall in the same tick of the file system's clock as the last one.
+    """
+
+    digest: str
+    settled: bool
+    files: list[tuple[str, str]]
+    """Each is a tier and a file's name."""
+
+
+def list_snapshot(output: Path, name: str, tiers: list[str] | None = None) -> Listing:
+    now, files, found = time.time_ns(), [], []
+    for tier in sorted(_names(output)) if tiers is None else tiers:
+        with contextlib.suppress(OSError):  # it is missing, a file, or somebody else's
+            folder = f"{output}/{tier}/{name}"
+            found.append((tier, os.stat(folder)))  # noqa: PTH116, as paths are slow to build
+            for file in sorted(os.listdir(folder)):
+                files.append((tier, file))
+                found.append((file, os.lstat(f"{folder}/{file}")))
+    facts = [(n, s.st_ino, s.st_ctime_ns, s.st_size, s.st_mode, s.st_gid) for n, s in found]
+    latest = max((fact[2] for fact in facts), default=0)
+    tick = 50_000_000 if latest % 10**9 else 2 * 10**9  # some file systems keep whole seconds
+    return Listing(_digest(facts), latest + tick < now, files)
+
+
+def list_output(output: Path) -> dict[str, Listing]:
+    """A listing for each name in any tier's folder. No file is opened."""
+    tiers: dict[str, list[str]] = {}
+    for tier in sorted(_names(output)):
+        with contextlib.suppress(OSError):
+            for name in _names(output / tier):
+                tiers.setdefault(name, []).append(tier)
+    return {name: list_snapshot(output, name, tiers[name]) for name in sorted(tiers)}
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:24]
+
+
+class Comparison(NamedTuple):
+    """`found` is in the order to mend it. `checked` is for the index entries of what was right."""
+
+    found: list[Discrepancy]
+    checked: dict[str, tuple[str, str]]
+
+
+def compare(
+    config: Config,
+    ledger: Ledger,
+    listings: Mapping[str, Listing] | None = None,
+    only: list[str] | None = None,
+) -> Comparison:
+    """What is amiss in the configured tiers' folders, for all snapshots or `only` for some.
+
+    With `listings`, which must be older than this call, the files of a snapshot are hashed only if
+    something has changed since they were last found to be right.
+    """
+    accesses = {tier: Access.of(tier, ledger) for tier in config.tiers}
+    shapes, found, checked = ledger.shapes(), list[Discrepancy](), {}
+    for tier, access in accesses.items():
+        if any(tier in s.folders and not s.retracted for s in shapes.values()):
+            found += _folder(config.output / tier, access)
+    wanted, absent = repr(accesses), Listing(_digest([]), True, [])
+    for name in ledger.index if only is None else only:
+        entry, listing = ledger.index[name], (listings or {}).get(name, absent)
+        mark = listing.digest, _digest(entry.record + wanted)
+        if listings is None or entry.checked != mark:
+            amiss = list(_snapshot(config.output, name, ledger.snapshots[name], accesses))
+            found += amiss
+            if listings is not None and listing.settled and not amiss:
+                checked[name] = mark
+    for tier, access in accesses.items() if only is None else ():
+        for name in sorted(_names(config.output / tier)):
+            if name not in ledger.index or tier not in shapes[ledger.index[name].shape].folders:
+                found.append(Discrepancy(config.output / tier / name, "unexpected", access))
+    return Comparison(found, checked)
+
+
+def _snapshot(
+    output: Path, name: str, snapshot: Snapshot, accesses: dict[str, Access]
+) -> Iterator[Discrepancy]:
+    if snapshot.retracted:
+        yield from leftovers(output, name, snapshot)
+        return
+    for tier, access in accesses.items():
+        if folder := snapshot.folders.get(tier):
+            here = output / tier / name
             yield from _folder(here, access)
             files = {f"{n}.csv": snapshot.releases[r].sha256 for n, r in folder.tables.items()}
             files[MANIFEST] = folder.manifest
             yield from _strays(here, set(_names(here)) - set(files), snapshot, tier)
             for file, sha256 in files.items():
                 yield from _file(here / file, access, sha256)
-        for other in sorted(set(_names(top)) - set(known)):
-            yield Discrepancy(top / other, "unexpected", access)
 
 
 def leftovers(output: Path, name: str, snapshot: Snapshot) -> Iterator[Discrepancy]:

@@ -1,6 +1,9 @@
 """What holds over all snapshots: the lifetime budget, and who may read each tier.
 
-Only the newest snapshot's file can loosen them, so an older file cannot undo a later decision.
+Any file may tighten them, but an old file must not undo a later decision. A file with a `snapshot`
+is old if a later snapshot was applied, even one that has been retracted. A file with `periods`
+always reaches the present, so it is taken for old if it goes back to a setting that some file has
+stated before. `--loosen` overrides both.
 """
 
 from __future__ import annotations
@@ -8,80 +11,133 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from .. import wording
-from ..budgets.budget import Budget
 from ..config.load import Config
-from ..ledger.entries import Ledger
+from ..config.periods import Calendar
+from ..ledger.entries import Snapshot
+from ..ledger.index import Cap, Ledger, Window
+
+_FLAG = "`apply --loosen`"
 
 
 def adopt(config: Config, ledger: Ledger) -> Ledger:
-    """A ledger that has the file's snapshot, with the file's settings."""
-    groups = ledger.groups | {
-        name: tier.group for name, tier in config.tiers.items() if not _later(config, ledger, name)
-    }
-    caps, groups = _caps(config, ledger), {tier: group for tier, group in groups.items() if group}
-    return ledger.but(lifetime=caps[0] if caps else None, other_caps=caps[1:], groups=groups)
+    """The ledger with the file's settings. It has the file's snapshot, unless that is a period."""
+    groups, stated = dict(ledger.groups), []
+    for name, tier in config.tiers.items():
+        setting = f"group {name} {tier.group}" if tier.group else ""
+        if _decides(config, ledger, setting, name):
+            groups[name] = tier.group or ""
+            stated.append(setting)
+    cap, caps = cap_of(config, ledger), ledger.caps
+    if cap or config.lifts_lifetime:
+        budget = config.lifetime
+        setting = f"lifetime {budget and budget.as_json()} {config.window}"
+        if _decides(config, ledger, setting) and (config.loosens or not _recounts(cap, caps)):
+            caps = [cap] if cap else []
+        elif cap and all(map(cap.tightens, caps)):  # in some ways only, so others may stay too
+            caps = [cap, *(kept for kept in caps if not cap.implies(kept))]
+        if config.period or cap in caps or not caps:
+            stated.append(setting)
+    in_series = config.period or any(entry.days for entry in ledger.index.values())
+    return ledger.but(
+        caps=caps,
+        groups={tier: group for tier, group in groups.items() if group},
+        stated=sorted({*ledger.stated, *filter(None, stated)}) if in_series else [],
+    )
+
+
+def cap_of(config: Config, ledger: Ledger) -> Cap | None:
+    """The file's cap. Without `periods`, its window is in the steps that the ledger last used."""
+    if config.lifetime is None or config.window is None:
+        return config.lifetime and Cap(config.lifetime)
+    calendars = [config.series.calendar] if config.series else []
+    calendars += [cap.window.calendar for cap in reversed(ledger.caps) if cap.window]
+    periods = (snapshot.period for snapshot in reversed(ledger.shapes().values()))
+    calendars += [Calendar.starting(period.step, period.first) for period in periods if period]
+    return Cap(config.lifetime, Window(config.window, calendars[0]) if calendars else None)
+
+
+def _recounts(cap: Cap | None, caps: list[Cap]) -> bool:
+    """Whether `window` has kept its number while `step` changed, as from 12 months to 12 days."""
+    window = cap and cap.window
+    windows = (kept.window for kept in caps if kept.window and kept.window != window)
+    return any(window and kept.steps == window.steps for kept in windows)
+
+
+def _decides(config: Config, ledger: Ledger, setting: str, tier: str | None = None) -> bool:
+    """Whether the file's setting replaces the ledger's, even if it is looser."""
+    return config.loosens or not (setting in ledger.stated or _later(config, ledger, tier))
 
 
 def _later(config: Config, ledger: Ledger, tier: str | None = None) -> list[str]:
-    """The snapshots that stand after the file's, or those of them that have `tier`."""
-    names = list(ledger.snapshots)
-    later = {name: ledger.snapshots[name] for name in names[names.index(config.snapshot) + 1 :]}
-    return [n for n, s in later.items() if not s.retracted and (not tier or tier in s.folders)]
+    """The snapshots that were applied after a named one, or those of them that have `tier`."""
+    if config.period:
+        return []
+    names, shapes = list(ledger.index), ledger.shapes()
+    later = names[names.index(config.snapshot) + 1 :]
+    return [name for name in later if not tier or tier in shapes[ledger.index[name].shape].folders]
 
 
-def _caps(config: Config, ledger: Ledger) -> list[Budget]:
-    """An older file's cap that is tighter in only some ways is kept beside the ledger's."""
-    cap = config.lifetime
-    if not _later(config, ledger) and (cap or config.lifts_lifetime):
-        return [cap] if cap else []
-    if cap is None or not all(map(cap.tightens, ledger.caps)):
-        return ledger.caps
-    return [cap, *(kept for kept in ledger.caps if not cap.implies(kept))]
+def _deciding_file(config: Config, ledger: Ledger) -> str | None:
+    """The named snapshot after the file's whose own file can still loosen the cap."""
+    newest = _later(config, ledger)[-1:]
+    return next(
+        (n for n in newest if not (ledger.index[n].days or ledger.snapshots[n].retracted)), None
+    )
 
 
-def _listed(caps: list[Budget]) -> str:
-    return " and ".join(wording.budget(cap.as_json()) for cap in caps) or "none"
+def _listed(caps: list[Cap]) -> str:
+    return " and ".join(map(str, caps)) or "none"
 
 
 def on_lifetime(config: Config, before: Ledger, after: Ledger) -> Iterator[str]:
-    caps = _listed(after.caps)
+    caps, cap = _listed(after.caps), cap_of(config, after)
     if before.commits and before.caps != after.caps:
         yield f"The lifetime budget goes from {_listed(before.caps)} to {caps}."
-    elif not after.caps or config.lifetime in after.caps:
+    elif not after.caps or cap in after.caps:
         return
-    elif config.lifetime or config.lifts_lifetime:
-        newest = _later(config, after)[-1]
+    elif not (cap or config.lifts_lifetime):
+        yield f"The lifetime budget stays {caps}, though this file has none."
+    elif newest := _deciding_file(config, after):
         yield f"The lifetime budget stays {caps}. Only snapshot {newest}'s file can loosen it."
     else:
-        yield f"The lifetime budget stays {caps}, though this file has none."
+        yield (
+            f"The lifetime budget stays {caps}, as this file may be older than that decision. If "
+            f"you mean to loosen it, run {_FLAG}."
+        )
 
 
 def on_groups(config: Config, before: Ledger, after: Ledger) -> Iterator[str]:
     for name, tier in config.tiers.items():
         old, new = before.groups.get(name), after.groups.get(name)
         if new != tier.group:
-            deciding = _later(config, after, name)[-1]
-            yield f"Tier {name} keeps the `group` that it has in snapshot {deciding}."
+            later = _later(config, after, name)
+            since = f"has in snapshot {later[-1]}" if later else "was given after this one"
+            yield f"Tier {name} keeps the `group` that it {since}. To change it, run {_FLAG}."
         if old and old != new:
             yield f"The Unix group {old} may no longer read tier {name}."
         if new and old != new:
             yield f"The Unix group {new} may read every snapshot of tier {name}."
 
 
-def overspent(config: Config, before: Ledger, after: Ledger) -> Iterator[str]:
-    """A refusal for each lifetime budget that going from `before` to `after` would pass."""
-    caps = dict.fromkeys(filter(None, (config.lifetime, *after.caps)))
-    if not caps or (total := after.cost()) == before.cost():
+def overspent(config: Config, applied: Snapshot, after: Ledger) -> Iterator[str]:
+    """A refusal for each cap that the file's snapshot would pass, if it costs more than it did."""
+    own = cap_of(config, after)
+    caps = dict.fromkeys(filter(None, (own, *after.caps)))
+    if not caps or after.snapshots[config.snapshot].cost() == applied.cost():
         return
     for cap in caps:
-        if not total.within(cap):
-            shown, later = (
-                wording.guarantee(total.as_json(config.delta, cap)),
-                _later(config, after),
-            )
-            yield (
-                f"this would bring the total over all snapshots to {shown}, past the lifetime "
-                f"budget of {_listed([cap])}. Lower the tiers or the shares, or raise `lifetime` "
-                "(`lifetime: none` lifts it)"
-                + (f" and apply it for snapshot {later[-1]}" if later and cap in after.caps else "")
-            )
+        totals = after.costs_in(cap.window, after.index[config.snapshot].days)
+        total = next((total for total in totals if not total.within(cap.budget)), None)
+        if total is None:
+            continue
+        shown = wording.guarantee(total.as_json(config.delta, cap.budget))
+        way = ""
+        if cap in after.caps and (newest := _deciding_file(config, after)):
+            way = f" and apply it for snapshot {newest}"
+        elif cap in after.caps and (own not in (cap, None) or _later(config, after)):
+            way = f" and run {_FLAG}"
+        yield (
+            f"this would bring the total over {'one window' if cap.window else 'all snapshots'} to "
+            f"{shown}, past the lifetime budget of {cap}. Lower the tiers or the shares, "
+            f"or raise `lifetime` (`lifetime: none` lifts it){way}"
+        )

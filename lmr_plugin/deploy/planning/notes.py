@@ -4,18 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from ..config.load import Config
 from ..ledger.entries import Release
+from ..ledger.index import Ledger
 from ..wording import cost_figure, figure, listing, moment
 from . import advice, caps_and_groups, shares
 from .plan import Plan
 
 
-def notes(plan: Plan) -> list[str]:
+def on_settings(config: Config, before: Ledger, after: Ledger) -> list[str]:
+    return [
+        *caps_and_groups.on_lifetime(config, before, after),
+        *caps_and_groups.on_groups(config, before, after),
+    ]
+
+
+def on_snapshot(plan: Plan) -> list[str]:
     if not plan.items:  # the plan was refused as a whole
         return []
     said = [
-        *caps_and_groups.on_lifetime(plan.config, plan.before, plan.after),
-        *caps_and_groups.on_groups(plan.config, plan.before, plan.after),
         *(note for change in _CHANGES for note in change(plan)),
         *shares.on_margins(plan.config, plan.snapshot),
         *advice.on_accuracy(plan),
@@ -122,10 +129,10 @@ def _empty_cells_shown(plan: Plan) -> Iterator[str]:
 
 def _version_kept(plan: Plan) -> Iterator[str]:
     if plan.snapshot.version != plan.config.file_version:
-        yield (
-            f"Snapshot {plan.config.snapshot} was applied as version {plan.snapshot.version}, and "
-            "keeps that version's noise. The file's version holds for new snapshots."
-        )
+        applied = f"was applied as version {plan.snapshot.version}"
+        which = f"Snapshot {plan.config.snapshot} {applied}, and"
+        which = f"A period that {applied}" if plan.config.period else which
+        yield (f"{which} keeps that version's noise. The file's version holds for new snapshots.")
 
 
 def _statistic_withdrawn(plan: Plan) -> Iterator[str]:
@@ -137,7 +144,7 @@ def _statistic_withdrawn(plan: Plan) -> Iterator[str]:
 
 
 def _tier_let_in(plan: Plan) -> Iterator[str]:
-    had = {(r.tier, r.statistic) for s in plan.before.snapshots.values() for r in s.releases}
+    had = {(r.tier, r.statistic) for s in plan.before.shapes().values() for r in s.releases}
     known, restricted = {statistic for _, statistic in had}, dict[str, list[str]]()
     for release in _fresh(plan):
         tier, name = release.tier, release.statistic
@@ -188,7 +195,8 @@ def _tier_removed(plan: Plan) -> Iterator[str]:
 
 
 def _snapshot_added(plan: Plan) -> Iterator[str]:
-    if plan.before.snapshots and plan.config.snapshot not in plan.before.snapshots:
+    new = plan.before.index and plan.config.snapshot not in plan.before.index
+    if new and not plan.config.period:
         yield f"Snapshot {plan.config.snapshot} is new, so it is new spending."
 
 

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import dataclasses
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ...errors import RefusedError
 from ..config.load import Config
-from ..ledger.entries import Ledger, Snapshot
+from ..ledger import state
+from ..ledger.entries import PeriodEntry, Snapshot
 from ..ledger.history import History, read_history
-from ..ledger.output import Access, Discrepancy, discrepancies
+from ..ledger.index import Ledger
+from ..ledger.output import Access, Comparison, compare
+from ..statistics.codes import fold
+from ..statistics.query import Query
 from ..statistics.statistic import Statistic
 from . import caps_and_groups, rules
 from .rungs import Item, ceiling_for, plan_tables
@@ -19,7 +23,10 @@ from .shares import with_shares
 
 @dataclass(frozen=True)
 class Plan:
-    """`after` is the ledger that applying leaves, but for its checksums, times and new commit."""
+    """`after` is the ledger that applying leaves, but for its checksums, times and new commit.
+
+    It is `only_overspent` if nothing but a lifetime budget stands in its way.
+    """
 
     config: Config
     history: History
@@ -27,7 +34,8 @@ class Plan:
     after: Ledger
     refusals: tuple[str, ...]
     items: tuple[Item, ...] = ()
-    repairs: tuple[Discrepancy, ...] = ()
+    only_overspent: bool = False
+    repairs: Comparison = field(default_factory=lambda: Comparison([], {}))
 
     @property
     def applied(self) -> Snapshot:
@@ -68,6 +76,11 @@ class Plan:
         sealed = {n: s for n, s in self.to_raise.items() if not self.snapshot.ladders[n].sensitive}
         return sealed | self.to_draw
 
+    @property
+    def queries(self) -> list[Query]:
+        """What the source is asked."""
+        return [self.config.in_period(statistic).query for statistic in self.to_read.values()]
+
     def _is_new(self, ladder: int) -> bool:
         return ladder >= len(self.applied.ladders)
 
@@ -78,28 +91,61 @@ def make_plan(config: Config, history: History | None = None, *, raising: bool =
     With `raising`, statistics that were sealed lower are raised to the file's ceiling.
     """
     history = history or read_history(config)
-    before = history.ledger or Ledger(id=secrets.token_hex(16), name=config.name)
-    applied = before.snapshots.get(config.snapshot) or Snapshot(
-        currency=config.currency, version=config.version
-    )
-    after = before.having(config.snapshot, applied)
-    try:
-        rules.not_retracted(config, applied)
-        config = config.in_version(applied.version)
-        rules.same_kind_of_budget(config, applied)
-        rules.same_spelling(config, after)
-        after = caps_and_groups.adopt(config, after)
-        for tier in config.tiers:
-            Access.of(tier, after)
-        config = with_shares(config, applied)
-        repairs = tuple(discrepancies(config, before.but(groups=after.groups)))
-    except RefusedError as error:
-        return Plan(config, history, before, after, (str(error),))
-    config = dataclasses.replace(config, ceiling=ceiling_for(config, applied))
-    snapshot, items = plan_tables(config, history, after, raising=raising)
-    after = after.having(config.snapshot, snapshot)
-    refusals = (
-        *(i.refusal for i in items if i.refusal),
-        *caps_and_groups.overspent(config, before, after),
-    )
-    return Plan(config, history, before, after, tuple(dict.fromkeys(refusals)), items, repairs)
+    plan = Planner(raising).plan(config, history)
+    if not plan.items:
+        return plan
+    repairs = compare(config, plan.before.but(groups=plan.after.groups), history.listings)
+    return dataclasses.replace(plan, repairs=repairs)
+
+
+def ledger_of(config: Config, history: History) -> Ledger:
+    return history.ledger or Ledger(id=secrets.token_hex(16), name=config.name)
+
+
+def period_entry(config: Config) -> PeriodEntry | None:
+    if config.series is None or (period := config.period) is None:
+        return None
+    column = period.column.meaning() | {"from": fold(period.column.stored)}
+    step = config.series.calendar.step
+    return PeriodEntry(column=column, step=step, first=period.first, last=period.last)
+
+
+@dataclass
+class Planner:
+    """Plans the snapshots of one file, one at a time."""
+
+    raising: bool
+    _shared: dict[str, dict[str, Statistic]] = field(default_factory=dict)
+    """The statistics with their shares, by the shape of snapshot. They remember their prices."""
+
+    def plan(self, config: Config, history: History) -> Plan:
+        before, name, period = ledger_of(config, history), config.snapshot, period_entry(config)
+        if name in before.index:
+            state.check_snapshot(config.state, name)
+        applied = before.snapshots.get(name) or Snapshot(
+            currency=config.currency, version=config.version, period=period
+        )
+        after = before.having(name, applied)
+        try:
+            rules.no_day_twice(config, before)
+            rules.not_retracted(config, applied)
+            rules.same_dates(period, applied)
+            config = config.in_version(applied.version)
+            rules.same_kind_of_budget(config, applied)
+            rules.same_spelling(config, after)
+            after = caps_and_groups.adopt(config, after)
+            for tier in config.tiers:
+                Access.of(tier, after)
+            if (shape := after.index[name].shape) not in self._shared:
+                self._shared[shape] = with_shares(config, applied).statistics
+        except RefusedError as error:
+            return Plan(config, history, before, after, (str(error),))
+        ceiling = ceiling_for(config, applied)
+        config = dataclasses.replace(config, statistics=self._shared[shape], ceiling=ceiling)
+        snapshot, items = plan_tables(config, history, after, raising=self.raising)
+        after = after.having(name, snapshot)
+        refused = [item.refusal for item in items if item.refusal]
+        overspent = list(caps_and_groups.overspent(config, applied, after))
+        refusals = tuple(dict.fromkeys(refused + overspent))
+        only_overspent = bool(overspent) and not refused
+        return Plan(config, history, before, after, refusals, items, only_overspent)

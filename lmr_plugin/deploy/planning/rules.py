@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 from ...errors import RefusedError
 from ..budgets.budget import Budget
 from ..config.load import Config, same_file
 from ..config.tiers import Tier
-from ..ledger.entries import LadderEntry, Ledger, Snapshot
+from ..ledger.entries import LadderEntry, PeriodEntry, Snapshot
 from ..ledger.history import History
+from ..ledger.index import Ledger
 from ..statistics.meaning import differences, share_text
 from ..statistics.statistic import Statistic
 from ..wording import protected
@@ -22,6 +23,51 @@ def not_retracted(config: Config, snapshot: Snapshot) -> None:
         raise RefusedError(
             f"snapshot {config.snapshot} was retracted, and stays out of the output. Name a new "
             "snapshot, which is new spending"
+        )
+
+
+def no_day_twice(config: Config, ledger: Ledger) -> None:
+    """A period shares no day with another, even a retracted one, and no name with a snapshot."""
+    name, period, applied = config.snapshot, config.period, ledger.index.get(config.snapshot)
+    if period is None:
+        if applied and applied.days:
+            raise RefusedError(
+                f"{name} was applied as a period. Apply the file that has `periods`, or choose "
+                "another name"
+            )
+        return
+    if applied and applied.days == (period.first, period.last):
+        return
+    if applied and not applied.days:
+        raise RefusedError(
+            f"a snapshot named {name} was applied without `periods`. Start after it, with "
+            f"`from: {period.last + dt.timedelta(1)}`"
+        )
+    for other, entry in ledger.index.items():
+        if entry.days and entry.days[0] <= period.last and period.first <= entry.days[1]:
+            days = f"{{min: {period.first}, max: {period.last}}}"
+            raise RefusedError(
+                f"it would release days again that period {other} has ({entry.days[0]} to "
+                f"{entry.days[1]}). Put `step` and `from` back, or start after the last period, "
+                f"with `from: {first_free_day(config, ledger)}`. To release these days again on "
+                f"purpose, as new spending, put `snapshot: {name}-again` in place of `periods`, and "
+                f"add `where: {{{period.column.name}: {days}}}`"
+            )
+
+
+def first_free_day(config: Config, ledger: Ledger) -> dt.date:
+    """The start of the file's first period that lies after all those in the ledger."""
+    assert config.series is not None
+    last = max((entry.days[1] for entry in ledger.index.values() if entry.days), default=None)
+    calendar = config.series.calendar
+    return calendar.first_day(calendar.number(last) + 1) if last else config.series.start
+
+
+def same_dates(period: PeriodEntry | None, snapshot: Snapshot) -> None:
+    if period and snapshot.period and period.column != snapshot.period.column:
+        changed = differences({"`of`": snapshot.period.column}, {"`of`": period.column})
+        raise RefusedError(
+            f"it was applied with other dates in {changed}. Put that back, or name a new snapshot"
         )
 
 
@@ -36,8 +82,8 @@ def same_kind_of_budget(config: Config, snapshot: Snapshot) -> None:
 def same_spelling(config: Config, ledger: Ledger) -> None:
     releases = ledger.snapshots[config.snapshot].releases
     for names, applied in (
-        ([config.snapshot], reversed(ledger.snapshots)),
-        (config.tiers, [tier for s in ledger.snapshots.values() for tier in s.folders]),
+        ([config.snapshot], reversed(ledger.index)),
+        (config.tiers, [tier for s in ledger.shapes().values() for tier in s.folders]),
         (config.statistics, [release.statistic for release in releases]),
         (config.table_names, [release.name for release in releases]),
     ):
@@ -112,8 +158,9 @@ def stays_sealed(ceiling: Budget | None) -> Budget:
     return ceiling
 
 
-def nothing_in_the_way(path: Path, history: History) -> None:
-    if path in history.tables:
+def nothing_in_the_way(config: Config, history: History, tier: str, table: str) -> None:
+    if (tier, config.snapshot, f"{table}.csv") in history.tables:
+        path = config.output / tier / config.snapshot / f"{table}.csv"
         raise RefusedError(
             f"{path} exists, but the state has no record of it. If a later state released it, "
             "restore that. If it was renamed by hand or is something else, move it away"
@@ -152,7 +199,8 @@ def same_readers(config: Config, ledger: Ledger, statistic: Statistic, ladder: i
 
 def _last_applied(ledger: Ledger, name: str) -> tuple[Snapshot, int] | None:
     """The latest snapshot that has a statistic of this name, and its ladder there."""
-    snapshots = reversed(ledger.snapshots.values())
+    shapes, order = ledger.shapes(), (entry.shape for entry in reversed(ledger.index.values()))
+    snapshots = (shapes[shape] for shape in dict.fromkeys(order))
     return next(((s, r.ladder) for s in snapshots for r in s.releases if r.statistic == name), None)
 
 

@@ -10,8 +10,9 @@ from ...errors import RefusedError
 from ..budgets.budget import Budget
 from ..config.load import Config
 from ..config.tiers import Tier
-from ..ledger.entries import Folder, LadderEntry, Ledger, Release, Snapshot
+from ..ledger.entries import Folder, LadderEntry, Release, Snapshot
 from ..ledger.history import History
+from ..ledger.index import Ledger
 from ..statistics.aggregation import marginals_of
 from ..statistics.mechanisms.base import Level
 from ..statistics.mechanisms.keyed import SparseHistogramMechanism
@@ -124,8 +125,7 @@ def _tables(
         try:
             level, loss = _rung(statistic, snapshot.ladders[ladder], drawn, tier, inner)
             for file in {t.name for t in statistic.tables} - {release.name for release in given}:
-                path = config.output / tier.name / config.snapshot / f"{file}.csv"
-                rules.nothing_in_the_way(path, history)
+                rules.nothing_in_the_way(config, history, tier.name, file)
         except RefusedError as error:
             items += _refused(statistic, tier, f"{name} at tier {tier.name}: {error}")
             continue

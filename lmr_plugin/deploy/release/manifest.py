@@ -6,8 +6,9 @@ import json
 from collections.abc import Collection
 from typing import Any
 
-from ..ledger.entries import Ledger, Release, Snapshot
+from ..ledger.entries import Release, Snapshot
 from ..ledger.history import stamp
+from ..ledger.index import Ledger
 from ..statistics.description import details, for_readers, source_column
 from ..wording import figure
 
@@ -15,6 +16,10 @@ MANIFEST_VERSION = 1
 DELTA_ADDS = (
     "Tiers that collude learn no more than their best-cleared member, except that the δ of "
     "statistics with private keys adds up over them."
+)
+ONE_PERIOD = (
+    "This is the guarantee for this period alone. For a person who is in several periods, their "
+    "costs add up."
 )
 EMPTY_CELLS = "Expect up to {} of its rows to be empty cells that noise lifted over the threshold."
 HELD_BACK = (
@@ -41,9 +46,10 @@ def _entry(ledger: Ledger, snapshot: Snapshot, release: Release, withheld: set[s
     return entry
 
 
-def render_manifest(ledger: Ledger, name: str, tier: str, withheld: Collection[str]) -> bytes:
+def render_manifest(
+    ledger: Ledger, name: str, snapshot: Snapshot, tier: str, withheld: Collection[str]
+) -> bytes:
     """What the file lists of the source's `withheld` columns is left out, wherever it is listed."""
-    snapshot = ledger.snapshots[name]
     keys = (key for ladder in snapshot.ladders for key in ladder.meaning["keys"])
     withheld = {*withheld, *(source_column(key) for key in keys if key.get("private"))}
     folder, held = snapshot.folders[tier], snapshot.held(tier)
@@ -51,11 +57,14 @@ def render_manifest(ledger: Ledger, name: str, tier: str, withheld: Collection[s
     guarantee: dict[str, Any] = snapshot.cost([tier]).as_json(folder.budget.delta)
     if any(statistic["delta_adds"] for statistic in statistics.values()):
         guarantee["note"] = DELTA_ADDS
+    if snapshot.period:
+        guarantee["scope"] = ONE_PERIOD
     manifest = {
         "version": MANIFEST_VERSION,
         "deployment": ledger.name,
         **stamp(ledger),
         "snapshot": name,
+        **({"period": snapshot.period.as_json()} if snapshot.period else {}),
         "tier": tier,
         "unit": snapshot.unit,
         "budget": folder.budget.as_json(),

@@ -11,17 +11,17 @@ from pathlib import Path
 from ...ladders.store import sync_folder
 from ..config.load import Config
 from ..ledger import state
-from ..ledger.entries import Ledger
-from ..ledger.history import RECEIPT, applied_ledger, other_receipts, stamp, with_commit
-from ..ledger.output import PARTIAL, Access, Discrepancy, discrepancies, leftovers
-
-
-def publish(config: Config, ledger: Ledger) -> list[Discrepancy]:
-    """Make the output match committed state. The output must be locked."""
-    write_receipts(config, ledger)
-    found = list(discrepancies(config, ledger))
-    mend(config, found)
-    return found
+from ..ledger.history import (
+    RECEIPT,
+    applied_ledger,
+    other_outputs,
+    other_receipts,
+    stamp,
+    with_commit,
+    with_output,
+)
+from ..ledger.index import Ledger
+from ..ledger.output import PARTIAL, Access, Discrepancy, leftovers
 
 
 def write_receipts(config: Config, ledger: Ledger) -> None:
@@ -83,17 +83,30 @@ def write_whole(path: Path, content: bytes, access: Access, staging: Path) -> No
     sync_folder(path.parent)
 
 
-def retract(config: Config, name: str) -> tuple[list[Discrepancy], list[Path]]:
-    """Returns what it found in the output, and the other outputs that still hold the snapshot."""
+def retract(config: Config, name: str) -> tuple[list[Discrepancy], dict[Path, bool]]:
+    """Take a snapshot out of this output, and out of every other that has our receipt.
+
+    Returns what it found in them, and each other output that held it, with whether it still does.
+    """
     with state.locked(config.state, 0o700), state.locked(config.output, 0o755):
         ledger = applied_ledger(config, name)
-        if not ledger.snapshots[name].retracted:
-            retracted = ledger.having(name, ledger.snapshots[name].but(retracted=True))
-            ledger = with_commit(config, retracted)
-            with state.committing(config.state, ledger):
-                pass
+        snapshot = ledger.snapshots[name]
+        if not snapshot.retracted:
+            ledger = ledger.having(name, snapshot.but(retracted=True))
+            ledger = with_commit(with_output(config, ledger))
+            with state.committing(config.state) as store:
+                state.put_ledger(store, ledger, name)
         write_receipts(config, ledger)
-        found = list(leftovers(config.output, name, ledger.snapshots[name]))
+        found = list(leftovers(config.output, name, snapshot))
         mend(config, found)
-    others = (receipt.parent for receipt in other_receipts(config, ledger))
-    return found, [path for path in others if any(leftovers(path, name, ledger.snapshots[name]))]
+        ours, others = other_receipts(config, ledger), {}
+        for output in other_outputs(config, ledger):
+            with contextlib.suppress(OSError):  # it may have been handed over
+                left = list(leftovers(output, name, snapshot))
+                if any(each.problem == "withdrawn" for each in left):
+                    others[output] = True
+                    if output / RECEIPT in ours:
+                        mend(config, left)
+                        others[output] = False
+                found += left
+    return found, others

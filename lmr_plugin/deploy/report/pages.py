@@ -17,9 +17,9 @@ import numpy as np
 
 from ...errors import ArgumentError, StoreError
 from .. import wording
-from ..ledger.history import MANIFEST
-from ..planning import summary
+from ..ledger.output import MANIFEST
 from ..planning.plan import Plan
+from ..planning.summary import Summary
 from ..release.manifest import MANIFEST_VERSION
 from ..release.tables import from_text
 from ..statistics import description
@@ -142,8 +142,9 @@ def _section(folder: Path, name: str, entry: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def operator_page(plan: Plan) -> str:
-    shown, snapshot = summary.of_plan(plan), plan.snapshot
+def operator_page(plan: Plan, shown: Summary) -> str:
+    """`plan` is that of the snapshot or period that the summary shows."""
+    snapshot = plan.snapshot
     tiers = list(shown["tiers"])
     unit = "ρ" if snapshot.currency == "rho" else "ε"
     below = [tiers[: n + 1] for n in range(len(tiers))]

@@ -18,7 +18,10 @@ from . import locking
 from .base import Record, Store
 
 APPLICATION_ID = 0x4C4D5250  # "LMRP"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+"""The newest that we read."""
+USUAL_VERSION = 2
+"""That of a file which needs nothing newer, so that earlier releases can still read it."""
 PART_BYTES = 2**28  # a longer record takes several rows, as SQLite holds at most 1e9 bytes in one
 _ARRAY_KINDS = {"f": "<f8", "i": "<i8"}
 _OUTSIDE_FAULTS = {"BUSY", "CANTOPEN", "FULL", "IOERR", "NOMEM", "PERM", "READONLY"}
@@ -48,7 +51,7 @@ class FileStore(Store):
         try:
             with store._connect() as connection:
                 connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
-                connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+                connection.execute(f"PRAGMA user_version = {USUAL_VERSION}")
                 connection.execute(_CREATE_TABLE)
         except BaseException:
             path.unlink()
@@ -84,10 +87,10 @@ class FileStore(Store):
         with self._connect() as connection:
             self._local.connection = connection
             try:
-                version = self._check_format()
+                self.version()
                 yield
-                if connection.total_changes and version < FORMAT_VERSION:
-                    self._execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+                if connection.total_changes:
+                    self.require_version(USUAL_VERSION)
             finally:
                 self._local.connection = None
 
@@ -95,7 +98,12 @@ class FileStore(Store):
         connection: sqlite3.Connection = self._local.connection
         return connection.execute(sql, parameters)
 
-    def _check_format(self) -> int:
+    def require_version(self, version: int) -> None:
+        """Mark the file, with this transaction, so that programs of an older format refuse it."""
+        if self._execute("PRAGMA user_version").fetchone()[0] < version:
+            self._execute(f"PRAGMA user_version = {version}")
+
+    def version(self) -> int:
         """The file's format version, if it is one that we read."""
         application, version, pages, page_size = (
             int(self._execute(f"PRAGMA {name}").fetchone()[0])
@@ -115,9 +123,9 @@ class FileStore(Store):
     def damaged(self, how: str) -> StoreError:
         return StoreError(f"{self.path} is damaged: {how}. {_RESTORE}")
 
-    def names(self) -> list[str]:
-        rows = self._execute("SELECT name FROM records WHERE kind != 'part' ORDER BY name")
-        return [name for (name,) in rows]
+    def names(self, prefix: str = "") -> list[str]:
+        query = "SELECT name FROM records WHERE name >= ? AND name < ? AND kind != 'part'"
+        return sorted(name for (name,) in self._execute(query, prefix, prefix + "\U0010ffff"))
 
     def check_whole(self) -> None:
         """Test SQLite's own structures, and every record's checksum."""

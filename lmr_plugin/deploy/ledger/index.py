@@ -1,0 +1,212 @@
+"""The ledger: what holds over all snapshots, and an index by which each is loaded when it is used.
+
+A long series has many snapshots but few shapes (`Snapshot.shape`). Whatever depends only on the
+shape, such as a cost, is worked out on one snapshot and holds for all that have that shape.
+"""
+
+from __future__ import annotations
+
+import datetime as dt
+import hashlib
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from pydantic import PrivateAttr
+
+from .. import wording
+from ..budgets.budget import Budget
+from ..budgets.cost import Cost
+from ..budgets.total import Total
+from ..config.periods import Calendar
+from .entries import Commit, Entry, Release, Snapshot
+
+Days = tuple[dt.date, dt.date]
+"""A period's first and last day."""
+
+
+@dataclass(frozen=True)
+class Window:
+    """Any `steps` consecutive steps of a calendar. A period counts in each that has a day of it."""
+
+    steps: int
+    calendar: Calendar
+
+    def as_json(self) -> dict[str, Any]:
+        return {"periods": self.steps, "step": self.calendar.step}
+
+
+def in_any(window: dict[str, Any] | None) -> str:
+    """A window in words, to follow a budget."""
+    if window is None:
+        return ""
+    return f" in any {window['periods']} {window['step']}{'s' * (window['periods'] > 1)}"
+
+
+@dataclass(frozen=True)
+class Cap:
+    """A lifetime budget, over all time or else over each window."""
+
+    budget: Budget
+    window: Window | None = None
+
+    def _spans(self, other: Cap) -> bool:
+        """Whether each window of `other` surely lies within one of this cap's."""
+        mine, theirs = self.window, other.window
+        if mine is None or theirs is None:
+            return mine is None
+        return mine.calendar == theirs.calendar and mine.steps >= theirs.steps
+
+    def implies(self, other: Cap) -> bool:
+        return self.budget.implies(other.budget) and self._spans(other)
+
+    def tightens(self, other: Cap) -> bool:
+        """Whether it may be tighter in some way."""
+        return self.budget.tightens(other.budget) or not other._spans(self)
+
+    def __str__(self) -> str:
+        return wording.budget(self.budget.as_json()) + in_any(self.window and self.window.as_json())
+
+
+class IndexEntry(Entry):
+    """`record` is the checksum of a snapshot's record, and names it in the state.
+
+    `checked` is what the snapshot's folders looked like when their files were last found to be
+    right, and what they were compared with. It only saves hashing them again.
+    """
+
+    record: str
+    shape: str
+    days: Days | None = None
+    checked: tuple[str, str] = ("", "")
+
+
+class Records(dict[str, Snapshot]):
+    """Snapshots by their checksums. A record never changes, so many ledgers may share these."""
+
+    load: Callable[[str], Snapshot]
+
+    def __missing__(self, record: str) -> Snapshot:
+        return self.setdefault(record, self.load(record))
+
+
+class _Snapshots(Mapping[str, Snapshot]):
+    def __init__(self, index: dict[str, IndexEntry], records: Records) -> None:
+        self._index, self._records = index, records
+
+    def __getitem__(self, name: str) -> Snapshot:
+        return self._records[self._index[name].record]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._index)
+
+    def __len__(self) -> int:
+        return len(self._index)
+
+
+class Ledger(Entry):
+    """All of `caps` hold, as none is tighter in every way. `index` is in the order of applying.
+
+    `outputs` are the folders that were published to, relative to the state's. `stated` are the
+    settings of `lifetime` and `group` that files have had since the first period.
+    """
+
+    id: str
+    name: str
+    caps: list[Cap] = []
+    groups: dict[str, str] = {}
+    stated: list[str] = []
+    outputs: list[str] = []
+    commits: list[Commit] = []
+    index: dict[str, IndexEntry] = {}
+    _records: Records = PrivateAttr(default_factory=Records)
+
+    def load_with(self, load: Callable[[str], Snapshot]) -> None:
+        self._records.load = load
+
+    @property
+    def snapshots(self) -> Mapping[str, Snapshot]:
+        """Each is read from the state when it is first asked for."""
+        return _Snapshots(self.index, self._records)
+
+    def having(self, name: str, snapshot: Snapshot) -> Ledger:
+        if self.snapshots.get(name) == snapshot:
+            return self
+        record = hashlib.sha256(snapshot.model_dump_json().encode()).hexdigest()
+        self._records[record] = snapshot
+        days = snapshot.period and (snapshot.period.first, snapshot.period.last)
+        entry = IndexEntry(record=record, shape=snapshot.shape, days=days)
+        return self.but(index=self.index | {name: entry})
+
+    def having_checked(self, checked: Mapping[str, tuple[str, str]]) -> Ledger:
+        entries = {name: self.index[name].but(checked=checked[name]) for name in checked}
+        return self.but(index=self.index | entries)
+
+    def shapes(self) -> dict[str, Snapshot]:
+        """One snapshot of each shape, in the order in which the shapes first occur."""
+        records, latest = self._records, {e.shape: e.record for e in self.index.values()}
+        return {shape: records[record] for shape, record in latest.items()}
+
+    def total(self, cost_of: Callable[[Snapshot], Cost]) -> Total:
+        """The sum over all snapshots of a cost that depends only on their shape."""
+        counts = Counter(entry.shape for entry in self.index.values())
+        return _total(tuple((cost_of(s), counts[shape]) for shape, s in self.shapes().items()))
+
+    def cost(self, tiers: Collection[str] | None = None) -> Total:
+        """The total over all snapshots, for a person who is in each of them."""
+        return self.total(lambda snapshot: snapshot.cost(tiers))
+
+    def costs_in(self, window: Window | None, touching: Days | None = None) -> list[Total]:
+        """The totals of the windows that have a day of `touching`, or of all windows.
+
+        Named and retracted snapshots count. A window that holds only part of what another does is
+        left out, so each of those that remain starts in the last step of some period.
+        """
+        if window is None:
+            return [self.cost()]
+        costs = {shape: snapshot.cost() for shape, snapshot in self.shapes().items()}
+        distinct = list(dict.fromkeys(costs.values()))
+        place = {shape: distinct.index(cost) for shape, cost in costs.items()}
+        number, counts = window.calendar.number, [0] * len(distinct)
+        low, high = map(number, touching or (dt.date.min, dt.date.max))
+        periods = []
+        for entry in self.index.values():
+            if entry.days:
+                periods.append((number(entry.days[0]), number(entry.days[1]), place[entry.shape]))
+            else:
+                counts[place[entry.shape]] += 1
+        periods = sorted(period for period in periods if period[1] + window.steps > low)
+        found, end = [tuple(counts)], 0  # no periods overlap, so they end in order too
+        for _, start, leaving in (period for period in periods if period[1] <= high):
+            reached = end
+            while end < len(periods) and periods[end][0] < start + window.steps:
+                counts[periods[end][2]] += 1
+                end += 1
+            if end > reached:
+                found.append(tuple(counts))
+            counts[leaving] -= 1
+        return [_total(tuple(zip(distinct, some, strict=True))) for some in dict.fromkeys(found)]
+
+    def read_at(self, snapshot: Snapshot, release: Release) -> list[str]:
+        """The times of the readings that a table draws on."""
+        readings = snapshot.ladders[release.ladder].readings
+        times = [r.time for r in readings if r.below is None or release.level.scale < r.below]
+        if readings and readings[0].below is None:
+            return times
+        first = next(r for r in snapshot.releases if r.ladder == release.ladder)
+        return [self.commits[first.commit].time, *times]  # format 1 has only the commit's time
+
+
+@lru_cache(maxsize=1024)
+def _total(counted: tuple[tuple[Cost, int], ...]) -> Total:
+    """Of costs that each occur so many times. In ρ they simply add, and a pure ε is kept apart."""
+    parts = []
+    for cost, n in counted:
+        if cost.currency == "epsilon":
+            parts += [cost] * n
+        elif n:
+            mu_squared = cost.mu_squared and n * cost.mu_squared
+            parts.append(Cost("rho", n * cost.loss, n * cost.delta, mu_squared))
+    return Total.of(parts)
