@@ -1,4 +1,4 @@
-"""What each command does. `lmr_deploy` imports this only once a command runs, as it is slow to load."""
+"""What each command does. `lmr_deploy` imports this only when one runs, as it is slow to load."""
 
 from __future__ import annotations
 

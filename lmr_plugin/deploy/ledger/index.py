@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from pydantic import PrivateAttr
+from pydantic import Field, PrivateAttr
 
 from .. import wording
 from ..budgets.budget import Budget
@@ -115,12 +115,12 @@ class Ledger(Entry):
 
     id: str
     name: str
-    caps: list[Cap] = []
-    groups: dict[str, str] = {}
-    stated: list[str] = []
-    outputs: list[str] = []
-    commits: list[Commit] = []
-    index: dict[str, IndexEntry] = {}
+    caps: list[Cap] = Field(default_factory=list)
+    groups: dict[str, str] = Field(default_factory=dict)
+    stated: list[str] = Field(default_factory=list)
+    outputs: list[str] = Field(default_factory=list)
+    commits: list[Commit] = Field(default_factory=list)
+    index: dict[str, IndexEntry] = Field(default_factory=dict)
     _records: Records = PrivateAttr(default_factory=Records)
 
     def load_with(self, load: Callable[[str], Snapshot]) -> None:

@@ -89,8 +89,8 @@ def list_snapshot(output: Path, name: str, tiers: list[str] | None = None) -> Li
     now, files, found = time.time_ns(), [], []
     for tier in sorted(_names(output)) if tiers is None else tiers:
         with contextlib.suppress(OSError):  # it is missing, a file, or somebody else's
-            folder = f"{output}/{tier}/{name}"
-            found.append((tier, os.stat(folder)))  # noqa: PTH116, as paths are slow to build
+            folder = f"{output}/{tier}/{name}"  # a Path is slow to build
+            found.append((tier, os.stat(folder)))
             for file in sorted(os.listdir(folder)):
                 files.append((tier, file))
                 found.append((file, os.lstat(f"{folder}/{file}")))

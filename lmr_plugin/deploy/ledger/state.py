@@ -39,11 +39,11 @@ class _WholeLedger(Entry):
     id: str
     name: str
     lifetime: Budget | None = None
-    other_caps: list[Budget] = []
-    groups: dict[str, str] = {}
-    outputs: list[str] = []
-    commits: list[Commit] = []
-    snapshots: dict[str, Snapshot] = {}
+    other_caps: tuple[Budget, ...] = ()
+    groups: dict[str, str]
+    outputs: list[str]
+    commits: list[Commit]
+    snapshots: dict[str, Snapshot]
 
     def indexed(self) -> Ledger:
         ledger = Ledger(

@@ -50,8 +50,8 @@ def no_day_twice(config: Config, ledger: Ledger) -> None:
                 f"it would release days again that period {other} has ({entry.days[0]} to "
                 f"{entry.days[1]}). Put `step` and `from` back, or start after the last period, "
                 f"with `from: {first_free_day(config, ledger)}`. To release these days again on "
-                f"purpose, as new spending, put `snapshot: {name}-again` in place of `periods`, and "
-                f"add `where: {{{period.column.name}: {days}}}`"
+                f"purpose, as new spending, put `snapshot: {name}-again` in place of `periods`, "
+                f"and add `where: {{{period.column.name}: {days}}}`"
             )
 
 

@@ -87,7 +87,7 @@ class FileStore(Store):
         with self._connect() as connection:
             self._local.connection = connection
             try:
-                self.version()
+                self._check_format()
                 yield
                 if connection.total_changes:
                     self.require_version(USUAL_VERSION)
@@ -100,11 +100,13 @@ class FileStore(Store):
 
     def require_version(self, version: int) -> None:
         """Mark the file, with this transaction, so that programs of an older format refuse it."""
-        if self._execute("PRAGMA user_version").fetchone()[0] < version:
+        if self.version() < version:
             self._execute(f"PRAGMA user_version = {version}")
 
     def version(self) -> int:
-        """The file's format version, if it is one that we read."""
+        return int(self._execute("PRAGMA user_version").fetchone()[0])
+
+    def _check_format(self) -> None:
         application, version, pages, page_size = (
             int(self._execute(f"PRAGMA {name}").fetchone()[0])
             for name in ("application_id", "user_version", "page_count", "page_size")
@@ -118,7 +120,6 @@ class FileStore(Store):
             )
         if self.path.stat().st_size < pages * page_size:
             raise self.damaged("it is truncated")
-        return version
 
     def damaged(self, how: str) -> StoreError:
         return StoreError(f"{self.path} is damaged: {how}. {_RESTORE}")
