@@ -152,13 +152,14 @@ def check(config: Config, until: dt.datetime | None) -> None:
         each = [config.at(p) for p in [p for p in due if p.name not in ledger.index] or due[-1:]]
         if not each:
             say("No period is due yet, so there is nothing to check.")
-    statistics = config.statistics.values()
-    with applying.Readers([c.in_period(s).query for c in each for s in statistics]) as readers:
-        for one in each:
-            if one.period:
-                say(f"Period {one.snapshot}", "bold")
-            with applying.naming_period(one):
-                row_counts.show(readers.review(one, statistics, track))
+    for one in each:
+        dated = {name: one.in_period(statistic) for name, statistic in one.statistics.items()}
+        if one.period:
+            say(f"Period {one.snapshot}", "bold")
+        with applying.naming_period(one):
+            row_counts.check(
+                dataclasses.replace(one, source=one.source_of_period, statistics=dated)
+            )
 
 
 def retract(config: Config, name: str, yes: bool) -> None:

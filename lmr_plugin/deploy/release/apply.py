@@ -125,23 +125,26 @@ class Readers(contextlib.ExitStack):
         self._queries = queries
         self._reader: Reader | None = None
 
-    def review(
-        self, config: Config, statistics: Iterable[Statistic], track: Track
-    ) -> list[review.Review]:
-        source, dated = config.source_of_period, list(map(config.in_period, statistics))
-        if not dated:
-            return []
+    @contextlib.contextmanager
+    def of(self, config: Config, statistics: list[Statistic]) -> Iterator[Reader]:
+        """A reader for statistics that are in the configuration's period."""
+        source = config.source_of_period
         if source is not config.source:
-            with source.open(config.folder, [statistic.query for statistic in dated]) as reader:
-                return review.review(source, reader, dated, track)
+            with source.open(config.folder, [each.query for each in statistics]) as reader:
+                yield reader
+            return
         if self._reader is None:
             self._reader = self.enter_context(source.open(config.folder, self._queries))
-        return review.review(source, self._reader, dated, track)
+        yield self._reader
 
 
 def _read(plan: Plan, readers: Readers, track: Track, warn: Warn) -> list[review.Review]:
     """Read all that `plan` needs, and raise unless it may be released."""
-    reviews = readers.review(plan.config, plan.to_read.values(), track)
+    statistics = list(map(plan.config.in_period, plan.to_read.values()))
+    if not statistics:
+        return []
+    with readers.of(plan.config, statistics) as reader:
+        reviews = review.review(plan.config.source, reader, statistics, track)
     warn(reviews)
     review.enforce(reviews)
     return reviews

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import contextlib
+import datetime as dt
 import io
 import warnings
 from collections.abc import Iterator, Sequence
@@ -20,6 +21,7 @@ from ..wording import cost_figure
 
 MOST_LABELLED = 40
 MOST_SERIES = 6
+MOST_PANELS = 12
 COLOURS = "#0b6e99", "#c4520a", "#2a7d46", "#8a4fa3", "#a3294d", "#6b6b2a"
 _STYLE: dict[Any, Any] = {
     "axes.grid": True,
@@ -50,12 +52,22 @@ class Cells:
         return Cells([self.keys[n] for n in at], self.value[at], self.low[at], self.high[at])
 
 
+@dataclass(frozen=True)
+class Point:
+    """One period of a series, with the cells that it shows."""
+
+    name: str
+    first: dt.date
+    last: dt.date
+    cells: Cells
+
+
 @contextlib.contextmanager
-def _figure(height: float) -> Iterator[tuple[Figure, Any]]:
+def _figure(height: float, **grid: Any) -> Iterator[tuple[Figure, Any]]:
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the browser's fonts draw the text
         figure = Figure((8.4, height), layout="constrained")
-        yield figure, figure.subplots()
+        yield figure, figure.subplots(**grid)
 
 
 def _address(figure: Figure) -> str:
@@ -111,6 +123,42 @@ def along(cells: Cells, columns: Sequence[str], quantity: str) -> str:
         if len(series) > 1:
             names = [_label(keys, 20) for keys in series]
             figure.legend(lines, names, loc="outside upper left", ncols=len(series), markerscale=3)
+        return _address(figure)
+
+
+def series(points: Sequence[Point], keys: Sequence[tuple[str, ...]]) -> str:
+    """A panel for each of `keys`. Its line breaks where a period or the cell is missing."""
+    days, figures = list[int](), list[dict[tuple[str, ...], Any]]()
+    for before, point in zip([None, *points], points, strict=False):
+        if before and (point.first - before.last).days > 1:
+            days.append(before.last.toordinal())
+            figures.append({})
+        cells = point.cells
+        days.append(point.first.toordinal())
+        figures.append(
+            dict(zip(cells.keys, np.c_[cells.value, cells.low, cells.high], strict=True))
+        )
+    across = 1 if len(keys) == 1 else 2 if len(keys) in (2, 4) else 3
+    down = -(-len(keys) // across)
+    ticks = points[:: -(-len(points) // (8 // across + 1))]
+    with _figure(
+        0.5 + (3 if across == 1 else 1.7) * down, nrows=down, ncols=across, squeeze=False
+    ) as (figure, grid):
+        for axes, key in zip(grid.flat, keys, strict=False):
+            value, low, high = np.array([found.get(key, [np.nan] * 3) for found in figures]).T
+            if len(points) > 60 // across:
+                axes.fill_between(days, low, high, color=COLOURS[0], alpha=0.25, linewidth=0)
+            else:
+                axes.vlines(days, low, high, color=COLOURS[0], alpha=0.35, linewidth=5)
+            size = 3.5 if len(points) <= 60 // across else 1
+            axes.plot(days, value, "o-", markersize=size, linewidth=0.8, color=COLOURS[0])
+            axes.set_xticks([p.first.toordinal() for p in ticks], [_label([p.name]) for p in ticks])
+            axes.update_datalim([(days[0], 0), (days[-1], 0)], updatey=False)
+            axes.autoscale_view()
+            axes.set_title(_label(key, 90 // across), loc="left", fontsize=9)
+            axes.yaxis.set_major_formatter(_PLAIN)
+        for axes in grid.flat[len(keys) :]:
+            axes.set_axis_off()
         return _address(figure)
 
 

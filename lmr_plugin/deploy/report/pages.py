@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
+import datetime as dt
 import hashlib
 import io
 import json
@@ -15,7 +17,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from ...errors import ArgumentError, StoreError
+from ...errors import ArgumentError, LosslessError, StoreError
 from .. import wording
 from ..ledger.output import MANIFEST
 from ..planning.plan import Plan
@@ -25,11 +27,18 @@ from ..release.tables import from_text
 from ..statistics import description
 from ..statistics.adding_up import TOTAL
 from ..statistics.measures import MEASURES
+from ..statistics.query import PERIOD
 from . import charts
 from .charts import Cells
 from .grid import grid_of
 
+Manifests = dict[Path, dict[str, Any]]
+"""By the folders that hold them."""
+
 _MEND = "Run `lmr-deploy apply` to restore it"
+MOST_ROWS_LISTED = 200
+MOST_PERIODS = 1000
+_WHAT_IS_MEASURED = "measure", "bounds", "where", "having", "weight", "clamp"
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -53,13 +62,17 @@ def damaged(path: Path) -> StoreError:
     return StoreError(f"{path} is not as it was published. {_MEND}")
 
 
-def read_table(folder: Path, entry: dict[str, Any]) -> tuple[list[str], list[list[str]], Cells]:
-    """The header, the rows as they are written, and the cells to draw."""
+def read_table(
+    folder: Path, entry: dict[str, Any], dated: bool
+) -> tuple[list[str], list[list[str]], Cells]:
+    """The header, the rows as they are written, and the cells to draw, all without `period`."""
     path = folder / Path(entry["file"]).name
     content = path.read_bytes() if path.is_file() else b""
     if hashlib.sha256(content).hexdigest() != entry["sha256"]:
         raise damaged(path)
     lines = list(csv.reader(io.StringIO(content.decode(), newline="")))
+    if dated and lines[0][0] == PERIOD:
+        lines = [line[1:] for line in lines]
     width = lines[0].index("value")
     header, *rows = ([*map(from_text, line[:width]), *line[width:]] for line in lines)
     value, low, high = (
@@ -67,9 +80,6 @@ def read_table(folder: Path, entry: dict[str, Any]) -> tuple[list[str], list[lis
         for name in ("estimate" if "estimate" in header[width:] else "value", "low", "high")
     )
     return header, rows, Cells([tuple(row[:width]) for row in rows], value, low, high)
-
-
-MOST_ROWS_LISTED = 200
 
 
 def _render(template: str, **values: Any) -> str:
@@ -91,16 +101,87 @@ def write(path: Path, page: str) -> None:
         file.write(page.encode())
 
 
-def tier_page(folder: Path) -> tuple[str, str]:
-    """The tier's name and its page."""
-    manifest = read_manifest(folder)
+def folder_page(folder: Path) -> tuple[str, str]:
+    """The page of a snapshot's folder, or of a tier's folder of periods."""
+    one = (folder / MANIFEST).exists() or not any(folder.glob(f"*/{MANIFEST}"))
+    return tier_page(folder) if one else series_page(folder)
+
+
+def series_page(folder: Path) -> tuple[str, str]:
+    """The page of a tier's latest period, with each table's course over the periods."""
+    manifests = {path.parent: read_manifest(path.parent) for path in folder.glob(f"*/{MANIFEST}")}
+    days = {}
+    for path, manifest in manifests.items():
+        with _reading(path):
+            if "period" in manifest:
+                days[path] = dt.date.fromisoformat(manifest["period"]["last"])
+    if not days:
+        raise StoreError(
+            f"{folder} holds no period. Apply first, or name a folder like releases/TIER/SNAPSHOT"
+        )
+    latest = sorted(days, key=days.__getitem__)[-MOST_PERIODS:]
+    return tier_page(latest[-1], {path: manifests[path] for path in latest})
+
+
+@contextlib.contextmanager
+def _reading(folder: Path) -> Iterator[None]:
     try:
-        sections = [_section(folder, *entry) for entry in manifest["statistics"].items()]
+        yield
+    except (KeyError, TypeError, AttributeError, ValueError, jinja2.UndefinedError) as error:
+        if isinstance(error, LosslessError):
+            raise
+        raise damaged(folder / MANIFEST) from None
+
+
+def tier_page(folder: Path, periods: Manifests | None = None) -> tuple[str, str]:
+    """The tier's name and its page. `periods` are those up to this one, in order."""
+    manifest = read_manifest(folder)
+    with _reading(folder):
+        sections = [
+            _section(folder, name, entry, "period" in manifest)
+            | {"series": _series(name, periods) if periods else None}
+            for name, entry in manifest["statistics"].items()
+        ]
         factor = math.exp(min(manifest["guarantee"]["epsilon"], 100))
         page = _render("tier.html", manifest=manifest, sections=sections, factor=factor)
         return Path(manifest["tier"]).name, page
-    except (KeyError, TypeError, AttributeError, jinja2.UndefinedError):
-        raise damaged(folder / MANIFEST) from None
+
+
+def _series(name: str, periods: Manifests) -> dict[str, Any] | None:
+    """A table's largest cells, in each period in which it measures what it does in the last."""
+
+    def measured(manifest: dict[str, Any]) -> Any:
+        entry = manifest["statistics"].get(name)
+        columns = entry and entry.get("columns", [key["column"] for key in entry["keys"]])
+        return entry and (manifest["period"]["step"], columns, *map(entry.get, _WHAT_IS_MEASURED))
+
+    latest = list(periods.values())[-1]
+    alike = {}
+    for folder, manifest in periods.items():
+        with _reading(folder):
+            if measured(manifest) == measured(latest):
+                alike[folder] = manifest
+    chosen: list[tuple[str, ...]] = []
+    points, count = [], 0
+    for folder, manifest in reversed(alike.items()):
+        with _reading(folder):
+            cells = read_table(folder, manifest["statistics"][name], dated=True)[2]
+            first, last = (dt.date.fromisoformat(manifest["period"][e]) for e in ("first", "last"))
+        if not chosen:
+            largest = np.argsort(-cells.value, kind="stable")[: charts.MOST_PANELS]
+            chosen, count = [cells.keys[row] for row in sorted(largest)], len(cells.keys)
+        wanted = set(chosen)
+        shown = cells.take([row for row, keys in enumerate(cells.keys) if keys in wanted])
+        points.append(charts.Point(manifest["snapshot"], first, last, shown))
+    if not chosen:
+        return None
+    return {
+        "chart": charts.series(points[::-1], chosen),
+        "periods": [point.name for point in reversed(points)],
+        "left_out": len(periods) - len(alike),
+        "shown": len(chosen),
+        "count": count,
+    }
 
 
 def _nested(keys: list[dict[str, Any]]) -> Iterator[str]:
@@ -110,8 +191,8 @@ def _nested(keys: list[dict[str, Any]]) -> Iterator[str]:
             yield from (key["column"], *_nested([key["within"]]))
 
 
-def _section(folder: Path, name: str, entry: dict[str, Any]) -> dict[str, Any]:
-    header, rows, cells = read_table(folder, entry)
+def _section(folder: Path, name: str, entry: dict[str, Any], dated: bool) -> dict[str, Any]:
+    header, rows, cells = read_table(folder, entry, dated)
     columns, quantity = header[: header.index("value")], description.quantity(entry)
     workload = entry["mechanism"].get("workload")
     totals = entry.get("totals") or workload == "totals"

@@ -61,7 +61,8 @@ def test_a_statistic_added_later_says_so_and_each_table_has_its_time(site, monke
 def test_a_far_more_accurate_choice_is_named_until_it_is_too_late(site, budget, statistic, said):
     site.set_tiers(all=budget)
     site.set_statistics(people=count(1, **statistic))
-    assert said in notes(site) if said else not notes(site)
+    advice = " ".join(note for note in site.json("plan")["notes"] if "`version: 2`" not in note)
+    assert said in advice if said else not advice
     site.run("apply")
     assert not notes(site)
 

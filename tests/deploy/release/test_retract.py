@@ -1,6 +1,9 @@
 """Taking a snapshot down."""
 
+import copy
+import grp
 import itertools
+import os
 import shutil
 
 from support.faulty import apply_with
@@ -65,12 +68,44 @@ def test_only_an_applied_snapshot_can_be_retracted(site):
     assert "Did you mean `q1`" in site.run("retract", "--snapshot", "q11", code=1)
 
 
-def test_the_newest_file_that_stands_sets_the_lifetime(applied):
-    applied.config.update(snapshot="q2", lifetime={"rho": 0.3})
-    applied.run("apply")
-    applied.run("retract", "--snapshot", "q2")
-    applied.config.update(snapshot="q1", lifetime={"rho": 5})
-    assert "goes from ρ = 0.3 to ρ = 5" in applied.run("apply")
+def test_retracting_the_newest_snapshot_lets_no_older_file_loosen_anything(site):
+    site.tiers["public"]["group"] = grp.getgrgid(os.getegid()).gr_name
+    site.config["lifetime"] = {"rho": 5}
+    site.run("apply")
+    older = copy.deepcopy(site.config)
+    del site.tiers["public"]["group"]
+    site.config.update(snapshot="q2", lifetime={"rho": 0.3})
+    site.run("apply")
+    site.run("retract", "--snapshot", "q2")
+    site.restore(older)
+    before = site.files()
+    assert "stays ρ = 0.3" in site.run("apply")
+    assert site.files() == before
+    assert not site.file("public").stat().st_mode & 0o077
+    site.tiers["late"] = {"rho": 2}
+    assert "run `apply --loosen`" in site.refused()
+    assert "goes from ρ = 0.3 to ρ = 5" in site.run("apply", "--loosen")
+    assert site.file("public").stat().st_mode & 0o040
+
+
+def test_an_output_that_only_got_a_copy_is_named_and_cleared(applied):
+    web, receipt = applied.folder / "web", applied.output / ".lmr-receipt.json"
+    stamp = receipt.read_bytes()
+    assert "Nothing was spent" in applied.run("apply", "--output", web)
+    assert receipt.read_bytes() == stamp
+    assert list(web.glob("*/q1/people.csv"))
+    assert f"--output {web}" in applied.run("retract", *Q1)
+    assert not list(web.glob("*/*"))
+
+
+def test_an_output_without_our_receipt_is_named_but_left(applied):
+    web = applied.folder / "web"
+    applied.run("apply", "--output", web)
+    (web / ".lmr-receipt.json").unlink()
+    assert f"Run this again with --output {web}" in applied.run("retract", *Q1)
+    assert list(web.glob("*/q1/people.csv"))
+    applied.run("retract", *Q1, "--output", web)
+    assert not list(web.glob("*/*"))
 
 
 def test_after_a_kill_it_is_either_whole_or_finished_by_running_again(applied):
