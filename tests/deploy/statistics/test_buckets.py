@@ -51,6 +51,7 @@ def table(column, values, noise, error, copies):
 
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize("column", COLUMNS)
+@pytest.mark.slow
 def test_intervals_cover_on_tied_data(column, noise):
     copies = 250
     for tie, (rows, error) in itertools.product(TIES, [(2, 0.05), (20, 1), (400, 1)]):

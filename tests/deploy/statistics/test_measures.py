@@ -87,7 +87,8 @@ def table(name, x, w, noise, rho, copies):
     query = dataclasses.replace(query, by=(Range("cell", 1, copies),))
     scale = sensitivity(query, mechanism.form) / np.sqrt(2 * rho)
     statistic = Statistic(name, query, mechanism, Decimal(1))
-    found = estimates(statistic, Oracle(np.repeat(exact, copies), noise), Level(scale)).columns
+    (only,) = estimates(statistic, Oracle(np.repeat(exact, copies), noise), Level(scale))
+    found = only.figures
     return {key: column.reshape(copies, -1) for key, column in found.items()}, statistic, scale
 
 

@@ -49,7 +49,7 @@ def with_buckets(query: Query, key: Key | None, bounds: Bounds | None) -> Query:
 
 
 def spans(query: Query) -> tuple[Array, Array]:
-    """The least and the greatest value that each bucket stands for. Those of a `range` are whole."""
+    """The least and greatest value that each bucket stands for. Those of a `range` are whole."""
     of = query.of
     assert isinstance(of, Bucketed)
     if of.setting == "range":
