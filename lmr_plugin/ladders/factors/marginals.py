@@ -26,7 +26,7 @@ from . import marginal_weights
 from .base import Factors
 from .marginal_weights import parts_of
 from .nests import Centring, Nest, Table, along
-from .running_sums import differences, rounded_running_sums
+from .running_sums import differences, integers_for, rounded_running_sums
 
 MOST_TABLES = 2048
 MOST_PARTS = 2048
@@ -70,7 +70,9 @@ class Marginals(Factors):
         _check_limit(
             max(deepest.values(), default=0), MOST_LEVELS, "levels in a nest", "Leave out a level"
         )
-        self._ragged = {axis for axis in deepest if self._nests[axis].is_ragged(deepest[axis])}
+        raggedness = {axis: self._nests[axis].raggedness(deepest[axis]) for axis in deepest}
+        self._order = sorted(deepest, key=lambda axis: (raggedness[axis], axis))
+        self._ragged = [axis for axis in self._order if raggedness[axis] > 1]
         self._parts = self._find_parts()
         self.size = math.prod(nest.sizes[-1] for nest in self._nests)
         self.rows = sum(math.prod(self._shape(part)) for part in self._parts)
@@ -94,8 +96,8 @@ class Marginals(Factors):
         return sorted(parts, key=lambda part: (sum(depth for _, depth in part), part))
 
     def _as_part(self, table: Table) -> Table:
-        """A part has its ragged axes last, since their centring depends on the axes before."""
-        return tuple(sorted(table, key=lambda pair: (pair[0] in self._ragged, pair)))
+        """A part has its most ragged axes last, where their centring can suit the axes before."""
+        return tuple(sorted(table, key=lambda pair: self._order.index(pair[0])))
 
     def _shape(self, table: Table) -> list[int]:
         return [self._nests[axis].sizes[depth] for axis, depth in table]
@@ -273,12 +275,12 @@ class Marginals(Factors):
         table rounds them, and the others take them from it. The result is in int64, or in Python
         integers if it is too large for that.
         """
-        large = max(np.abs(cells).sum() for cells in tables) > 2**48
+        integers = integers_for(tables)
         settled: dict[Table, Array] = {}
         results = []
         for table, cells in zip(self._tables, tables, strict=True):
             whole = self._as_part(table)
-            sums = rounded_running_sums(self._in_part_order(table, cells), large=large)
+            sums = rounded_running_sums(self._in_part_order(table, cells), integers)
             ends = {axis: self._nests[axis].ends(depth) for axis, depth in whole}
             places = {
                 part: np.ix_(*(ends[axis][dict(part).get(axis, 0)] for axis in ends))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -46,9 +48,13 @@ class Nest:
         self.levels = [Level(parents) for parents in levels]
         self.sizes = [1, *map(len, levels)]
 
-    def is_ragged(self, depth: int) -> bool:
-        """Whether two parents on one level, down to `depth`, differ in their number of children."""
-        return any(np.ptp(level.children) for level in self.levels[:depth])
+    def raggedness(self, depth: int) -> Fraction:
+        """The most children of a parent over the fewest, multiplied over the levels to `depth`.
+
+        A nest is *ragged* if this is above 1.
+        """
+        counts = [level.children for level in self.levels[:depth]]
+        return Fraction(*(math.prod(int(pick(c)) for c in counts) for pick in (np.max, np.min)))
 
     def sums(self, table: Array, dim: int, depth: int) -> list[Array]:
         """`table`, whose dimension `dim` is at `depth`, added up to each depth from 0 to that."""
@@ -80,6 +86,7 @@ class Centring:
         self._whole = level.over_siblings(shares)
         self.fractions = shares / self._whole
         self._scales = multipliers * self._whole.astype(float)
+        self._noise_fractions = self._scales**-2 / level.over_siblings(self._scales**-2)
 
     def encode(self, table: Array, dim: int) -> Array:
         """The matrix applied along `dim` to Python integers, exactly."""
@@ -97,14 +104,12 @@ class Centring:
         return [each.astype(object) for each in (self._multipliers, self._shares, self._whole)]
 
     def decode(self, noisy: Array, dim: int) -> Array:
-        """Estimates of yᵢ − aᵢ·Y/A along `dim`, which add up to 0 among siblings."""
+        """The least-squares estimates of yᵢ − aᵢ·Y/A along `dim`. Siblings add up to 0."""
         rest = noisy / along(self._scales, dim, noisy)
-        excess = along(self.fractions, dim, noisy) * self.level.over_siblings(rest, dim)
+        excess = along(self._noise_fractions, dim, noisy) * self.level.over_siblings(rest, dim)
         return np.asarray(rest - excess)
 
     @cached_property
     def variances(self) -> Array:
         """The variance of what `decode` gives, for independent noise of variance 1."""
-        own = self._scales**-2
-        others = self.level.over_siblings(own) - own
-        return np.asarray((1 - self.fractions) ** 2 * own + self.fractions**2 * others)
+        return np.asarray(self._scales**-2 * (1 - self._noise_fractions))

@@ -6,24 +6,30 @@ However many cells it has, rounding these moves its sum by 2ᵏ/2 at most.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ...noise.family import Array
 
 
-def rounded_running_sums(cells: Array, *, large: bool) -> Array:
-    """The running sums along all dimensions, in int64 or, if `large`, in Python integers.
+def integers_for(tables: Iterable[Array]) -> type:
+    """int64 if any sum of the cells of one of `tables` is far within its range, or else object."""
+    return np.int64 if all(np.abs(cells).sum() < 2**48 for cells in tables) else object
+
+
+def rounded_running_sums(cells: Array, integers: type) -> Array:
+    """The running sums along all dimensions, rounded to the type that `integers_for` gave.
 
     Whole parts are added up exactly and apart from fractions, which a large sum would swallow.
     """
-    nearest = np.rint(cells)
-    whole = np.frompyfunc(int, 1, 1)(nearest) if large else nearest.astype(np.int64)
-    rest = cells - nearest
+    floors = np.floor(cells)
+    whole = np.array(np.frompyfunc(int, 1, 1)(floors) if integers is object else floors, integers)
+    rest = cells - floors
     for dim in range(cells.ndim):
         whole, rest = np.cumsum(whole, dim), np.cumsum(rest, dim)
-    sums = np.array(whole, object if large else np.int64)
-    sums += np.rint(rest).astype(np.int64).astype(sums.dtype)
-    return sums
+    whole += np.rint(rest).astype(np.int64).astype(integers)
+    return whole
 
 
 def differences(sums: Array) -> Array:
