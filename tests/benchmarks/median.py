@@ -11,7 +11,7 @@ import opendp.prelude as dp
 
 TOP = 200_000
 BUDGETS = 0.005, 0.02, 0.1, 0.5
-CANDIDATES = 101, 251, 2001
+CANDIDATES = 101, 257, 2001
 COPIES = 1000
 
 

@@ -78,10 +78,10 @@ def test_the_standard_error_of_whole_quantiles_is_near_their_spread():
     assert np.all(np.abs(found["std_error"].mean(axis=0) / found["value"].std(axis=0) - 1.3) < 0.45)
 
 
-SIZES = 2, 3, 47, 48, 100, 101, 252, 999
+SIZES = 2, 3, 47, 48, 100, 101, 252, 258, 999
 
 
-@pytest.mark.parametrize(("norm", "digest"), [(1, "f78388f925fc"), (2, "c0e348607547")])
+@pytest.mark.parametrize(("norm", "digest"), [(1, "59936125b5d4"), (2, "b0571902927e")])
 def test_the_matrix_never_changes_for_any_number_of_buckets(norm, digest):
     matrices = b"".join(quantiles.encoding(n, norm).astype("<i8").tobytes() for n in SIZES)
     assert hashlib.sha256(matrices).hexdigest()[:12] == digest
@@ -91,7 +91,7 @@ def test_no_entry_of_a_matrix_is_near_enough_to_a_half_to_be_rounded_either_way(
     """The entries also have a closed form, which shows how small the transform's error is."""
     columns = {n: quantiles.first_column(n) * 1e5 for n in range(2, MOST_BUCKETS + 1)}
     assert min(np.abs(column % 1 - 0.5).min() for column in columns.values()) > 5e-8
-    for n in 2, 3, 252, 499:
+    for n in 2, 3, 258, 499:
         odd = 2 * np.arange(n) + 1
         roots = np.sqrt(1 + 1j / np.tan(np.pi * odd / (2 * n)))
         turns = np.outer(np.arange(n), odd) % (2 * n)
@@ -142,7 +142,7 @@ INF = float("inf")
     [
         ({"bounds": [0, 200_000]}, [0] * 60 + [50_000] * 40, (0, 0, 0)),
         ({"bounds": [-0.5, 2.25]}, [9, 9, 1], (2.25, 2.25, 2.25)),
-        ({"bounds": [0, 250]}, [7.3], (7.5, 7, 8)),
+        ({"bounds": [0, 256]}, [7.3], (7.5, 7, 8)),
         ({"range": [0, 99]}, [30, 45, 45, 45, 70], (45, 45, 45)),
         ({"range": [0, 99], "bounds": [0, 10]}, [44.5, 45.49, 3], (45, 45, 45)),
         ({"range": [-9, 9]}, [-20, -20, 5], (-9, -9, -9)),

@@ -15,8 +15,8 @@ from ..columns import Bins, Bounds, Column, Key, Range
 from ..query import Query
 
 MOST_BUCKETS = 2000
-BETWEEN_BOUNDS = 250
-"""The equal buckets between two bounds. With this many, round bounds give round edges."""
+EQUAL_BUCKETS = 256
+"""The buckets between two bounds. A rounder number would put heaped values at their low edges."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ def _of_bounds(bounds: Bounds) -> tuple[Bucketed, list[int]]:
     """Each bound is a bucket by itself."""
     of = _bucketed(bounds, bounds.low, bounds.high, "bounds")
     low, span = of.fixed_low, of.fixed_high - of.fixed_low
-    starts = {low + max(span * n // BETWEEN_BOUNDS, 1) for n in range(BETWEEN_BOUNDS + 1)}
+    starts = {low + max(span * n // EQUAL_BUCKETS, 1) for n in range(EQUAL_BUCKETS + 1)}
     return of, sorted(starts)
 
 

@@ -18,11 +18,9 @@ from ....noise.family import Array
 from ..columns import Bounds, Key
 from ..query import Query
 from .base import ALPHA, Figures, Measure, Noisy, Totals
-from .buckets import Bucketed, spans, with_buckets
+from .buckets import EQUAL_BUCKETS, Bucketed, spans, with_buckets
 from .rounding import Rounding
 
-EQUAL_BUCKETS = 256
-"""The buckets between the bounds in version 1."""
 BUCKETS_IN_TRIAL = 4
 DIGITS = 5
 """R is in fixed point, with this many decimal places."""
