@@ -30,12 +30,14 @@ def split(text: Iterable[str], separator: str, quoted: bool | None = None) -> li
     return []
 
 
-def _reader(text: Iterable[str], separator: str, quoted: bool | None, strict: bool) -> Any:
+def _reader(
+    text: Iterable[str], separator: str, quoted: bool | None, *, strict: bool, trim: bool = True
+) -> Any:
     return csv.reader(
         text,
         delimiter=separator,
         quoting=csv.QUOTE_NONE if quoted is False else csv.QUOTE_MINIMAL,
-        skipinitialspace=separator != " ",
+        skipinitialspace=trim and separator != " ",
         strict=strict,
     )
 
@@ -111,7 +113,9 @@ class Splitter:
 
     def _comment(self) -> Line:
         """A row that starts like a comment may go on in a quoted cell, whose lines are no rows."""
-        reader = _reader([self._pending.popleft(), "\n"], self._separator, self._quoted, False)
+        reader = _reader(
+            [self._pending.popleft(), "\n"], self._separator, self._quoted, strict=False
+        )
         next(reader)
         if reader.line_num > 1:
             self._stop(
@@ -135,9 +139,9 @@ class Splitter:
     def _restore_spaces(self, cells: list[str]) -> None:
         """Give exact ids back the spaces that were skipped at their start."""
         if self._separator != " " and any(" " in text for text in self._taken):
-            quoting = csv.QUOTE_NONE if self._quoted is False else csv.QUOTE_MINIMAL
+            reader = _reader(self._taken, self._separator, self._quoted, strict=False, trim=False)
             with suppress(csv.Error):
-                written = next(csv.reader(self._taken, delimiter=self._separator, quoting=quoting))
+                written = next(reader)
                 for at in self._exact:
                     if at < min(len(cells), len(written)) and written[at].lstrip(" ") == cells[at]:
                         cells[at] = written[at]

@@ -235,7 +235,10 @@ class _CellWriter:
         # 50% is stored as 0.5, which suits bounds or bins made for fractions, and no others.
         self._percent = any(
             use.column.percent
-            or (isinstance(use.column, Bounds | Bins) and max(use.limits or [0]) > LARGEST_FRACTION)
+            or (
+                isinstance(use.column, Bounds | Bins)
+                and any(limit > LARGEST_FRACTION for limit in use.limits or ())
+            )
             for use in wanted.uses(name)
         )
 

@@ -126,6 +126,7 @@ def differences(load, seeds):
             yield seed
 
 
+@pytest.mark.slow
 def test_both_parsers_give_the_same_rows_lines_and_errors(load, small_blocks):
     assert list(differences(load, range(40))) == []
     assert len(small_blocks) > 40
