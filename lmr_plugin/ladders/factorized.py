@@ -20,7 +20,10 @@ _FORMS = {"square_root": SquareRoot, "totals": Subtotals, "tree": Tree}
 
 
 class FactorizedLadder(DenseLadder):
-    """It may hold several series end to end, each with the same L and R."""
+    """A workload's outputs at many noise scales, as `make_lossless_factorization` returns them.
+
+    It may hold several series end to end, each with the same L and R.
+    """
 
     _kind = "factorized"
 
@@ -48,7 +51,24 @@ class FactorizedLadder(DenseLadder):
         return cls._on(family, anchor, ceiling, arrays, factors=shape, series=series, **header)
 
     def release(self, scale: float | None = None, *, share: float | None = None) -> Array:
-        """The outputs at `scale`, at `share` of the ceiling's budget, or at the ceiling."""
+        """One tier of the workload's outputs. Asking again gives the same answer.
+
+        Args:
+            scale: The scale of the tier's noise on R·x. With neither this nor `share`, the tier is
+                the ceiling.
+            share: The tier's part of the ceiling's budget, above 0 and up to 1. It means the scale
+                ceiling/√share for Gaussian noise and ceiling/share for Laplace noise.
+
+        Returns:
+            A new array, with a float for each output.
+
+        Raises:
+            ArgumentError: An argument is out of range, both `scale` and `share` are given, or an
+                open ladder is given no `scale`.
+            RefusedError: The scale is under the ceiling, or this is a forked copy of an unsaved
+                ladder.
+            StoreError: The ladder's file cannot be used.
+        """
         with self._transaction() as header:
             scale = self._scale(header, scale, share)
             noisy = self._walk(header).release(scale)

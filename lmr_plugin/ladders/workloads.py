@@ -28,7 +28,7 @@ class Factorization:
         right: R, with a column for each input and a row for each column of L. It is copied too.
 
     Raises:
-        ArgumentError: If a matrix is too large, is not real and finite, or does not fit the other.
+        ArgumentError: A matrix is too large, is not real and finite, or does not fit the other.
     """
 
     def __init__(self, left: Any, right: Any) -> None:
@@ -52,6 +52,12 @@ class Factorization:
 
         Args:
             noise: "gaussian" or "laplace". The built-in workloads choose L and R to suit it.
+
+        Returns:
+            Whether release with that noise is lossless.
+
+        Raises:
+            ArgumentError: `noise` is neither, or is "laplace" for `marginals`.
         """
         return self._factors(check_choice("noise", noise, "gaussian", "laplace")).lossless()
 
@@ -81,6 +87,9 @@ def running_total(n: int) -> Factorization:
 
     Returns:
         A workload for `make_lossless_factorization`.
+
+    Raises:
+        ArgumentError: `n` is not an int from 1 to 4,000,000.
     """
     return sliding_window(n, LONGEST_WORKLOAD)
 
@@ -94,6 +103,9 @@ def sliding_window(n: int, width: int) -> Factorization:
 
     Returns:
         A workload for `make_lossless_factorization`.
+
+    Raises:
+        ArgumentError: `n` or `width` is not an int from 1 to 4,000,000.
     """
     n = check_whole("n", n, 1, LONGEST_WORKLOAD)
     return _Windows(n, check_whole("width", width, 1, LONGEST_WORKLOAD))
@@ -128,7 +140,7 @@ def marginals(
         A workload for `make_lossless_factorization`.
 
     Raises:
-        ArgumentError: If a table names an axis twice or one that `shape` lacks, or if the tables
+        ArgumentError: A table names an axis twice or one that `shape` lacks, or the tables
             are too many or too large.
     """
     sizes = _listed("shape", shape, "the number of keys along each axis, such as (3, 4)")

@@ -36,7 +36,8 @@ class Factors(ABC):
         """R's integers times int64 values of at most 2^LIMB_BITS, exactly."""
 
     @abstractmethod
-    def decode(self, noisy: Array) -> Array: ...
+    def decode(self, noisy: Array) -> Array:
+        """L times each row of `noisy`."""
 
     @abstractmethod
     def column_norm(self, norm: int) -> Fraction:

@@ -282,14 +282,14 @@ class Marginals(Factors):
             whole = self._as_part(table)
             sums = rounded_running_sums(self._in_part_order(table, cells), integers)
             ends = {axis: self._nests[axis].ends(depth) for axis, depth in whole}
-            places = {
-                part: np.ix_(*(ends[axis][dict(part).get(axis, 0)] for axis in ends))
-                for part in parts_of(whole)
-            }
+            positions, places = np.arange(sums.size).reshape(sums.shape), {}
+            for part in parts_of(whole):
+                lasts = (ends[axis][dict(part).get(axis, 0)] for axis in ends)
+                places[part] = np.ravel(positions[np.ix_(*lasts)])
             for part in places.keys() & settled.keys():
-                sums[places[part]] = settled[part].reshape(np.shape(sums[places[part]]))[()]
+                np.put(sums, places[part], settled[part])
             for part in places.keys() - settled.keys():
-                settled[part] = np.array(sums[places[part]], sums.dtype)
+                settled[part] = sums.take(places[part])
             results.append(self._in_table_order(table, differences(sums)))
         return results
 
@@ -342,7 +342,7 @@ class Marginals(Factors):
         cells = cross.sum(tuple(set(range(cross.ndim)) - set(axes)), keepdims=True)
         for axis, depth in table:
             cells = self._nests[axis].sums(cells, axis, len(self._nests[axis].levels))[depth]
-        return np.moveaxis(cells, axes, range(len(axes))).ravel()
+        return np.ravel(np.moveaxis(cells, axes, range(len(axes))))
 
     def decode(self, noisy: Array) -> Array:
         return np.array(

@@ -1,5 +1,6 @@
 """`workload: totals`."""
 
+import itertools
 from decimal import Decimal
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 from scipy import optimize
 from support.site import EXACT, count
 
-from lmr_plugin.deploy.statistics.adding_up import adding_up
+from lmr_plugin.deploy.statistics.adding_up import _floored, adding_up
 from lmr_plugin.ladders.factors.subtotals import Subtotals, with_totals
 
 TOTALS = count(1, by=["region", "day"], mechanism="factorization", workload="totals")
@@ -96,3 +97,29 @@ def test_a_long_running_total_of_small_values_is_not_biased_by_rounding(site):
     errors = np.array(site.values("all")) - 4 * np.arange(1, 20_001)
     # Rounding to the nearest step would lose 80,000, over 25 standard errors, by the last day.
     assert np.abs(errors / site.values("all", column="std_error")).max() < 8
+
+
+@pytest.mark.parametrize("sizes", [[2000, 20], [20, 2000], [300, 8, 5]], ids=str)
+def test_flooring_small_cells_leaves_every_kind_of_total_within_its_std_error(sizes):
+    rng, factors, dims = np.random.default_rng(4), Subtotals.best(sizes, 2), range(len(sizes))
+    cells, scale = rng.poisson(2, sizes), float(factors.column_norm(2))  # ρ = 0.5
+    noisy = factors.multiply(cells.reshape(1, -1)) + rng.normal(0, scale, (1, factors.rows))
+    values, truth = factors.decode(noisy), with_totals(cells, dims)
+
+    def worst_mean_square(table):
+        """In units of the variance that is printed, over each set of five or more totals."""
+        squares = (table - truth) ** 2 / (scale * factors.gains().max()) ** 2
+        kinds = [squares[kind] for kind in itertools.product([slice(-1), -1], repeat=len(sizes))]
+        return max(kind.mean() for kind in kinds if kind.size >= 5)
+
+    printed = adding_up(values, sizes, nonnegative=True).reshape(truth.shape)
+    assert_adds_up(printed)
+    assert printed.min() == 0
+    assert np.array_equal(printed, np.rint(printed))
+    assert worst_mean_square(printed) < 2.5
+    # Control: rounding along one line, with the longest column outermost, piles up errors.
+    floored = _floored(values.reshape(truth.shape)[tuple(map(slice, sizes))])
+    order = "C" if sizes[0] > sizes[-1] else "F"
+    sums = np.rint(np.cumsum(floored.ravel(order)))
+    along_a_line = np.diff(sums, prepend=0).reshape(sizes, order=order)
+    assert worst_mean_square(with_totals(along_a_line, dims)) > 5
