@@ -178,7 +178,7 @@ Reserve = Annotated[
     WithJsonSchema({"anyOf": [{"const": 0}, *_SHARE_SCHEMA["anyOf"]]}),
 ]
 Margin = Annotated[Decimal, *_number("1e-12", "1e18")]
-Rows = Annotated[int, *_number("1", "1e15", whole=True)]
+RowCount = Annotated[int, *_number("1", "1e15", whole=True)]
 Portion = Annotated[Decimal, *_number("0", "1")]
 _NUMBER = _number("-1e18", "1e18")
 Number = Annotated[Decimal, *_NUMBER]

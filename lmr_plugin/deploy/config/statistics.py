@@ -159,7 +159,7 @@ class StatisticModel(QueryModel):
     """Its part of every tier's budget. The default is an equal part of what is left."""
     margin: dict[str, f.Margin] = {}
     """In place of `share`: by tier, how far each 95% interval may reach from its value."""
-    at_rows: f.Rows | None = None
+    at_rows: f.RowCount | None = None
     """With `margin` on a mean or a proportion: the size of cell in which it must hold."""
     min_tier: f.Text | None = None
     """Only tiers with at least this tier's budget get it."""
