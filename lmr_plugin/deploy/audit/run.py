@@ -59,7 +59,9 @@ class Trials:
         if self._agreeing:  # each trial is a whole set of tables, as centring would tie trials
             keys = Range("group", 1, 2), keys[1]
         tables = ((Range("group", 1, 2),), (keys[1],)) if query.tables else ()
-        query = dataclasses.replace(query, by=keys, unit=unit, tables=tables, trials=True)
+        query = dataclasses.replace(
+            query, by=keys, unit=unit, tables=tables, strategy="", trials=True
+        )
         _, total, each = contribution(query)
         self.person = np.array([each] * (total // each) + [0] * (MOST_GROUPS - total // each))
         """The rows in each cell of the person who moves the table most."""

@@ -74,7 +74,7 @@ def on_measuring_together(plan: Plan) -> Iterator[str]:
         plain = isinstance(mechanism, FamilyMechanism) or statistic.has_totals_workload
         able = "tables" in measure_of(query).takes and query.clamp == "row"
         if plain and able and usual_noise(mechanism) == "gaussian":
-            rest = dataclasses.replace(query, by=(), tables=(), totals=False)
+            rest = dataclasses.replace(query, by=(), tables=(), totals=False, strategy="")
             alike.setdefault((rest, *plan.config.tiers_of(statistic)), []).append(statistic)
     for statistics in alike.values():
         with contextlib.suppress(LosslessError):
@@ -86,7 +86,9 @@ def _together(config: Config, statistics: list[Statistic]) -> Iterator[str]:
     if len(statistics) < 2 or len(set(tables.values())) < 2:
         return
     totals = any(s.query.totals or s.has_totals_workload for s in statistics)
-    query, named = with_tables(dataclasses.replace(statistics[0].query, totals=totals), tables)
+    query, named = with_tables(
+        dataclasses.replace(statistics[0].query, totals=totals, strategy=""), tables
+    )
     share = sum((statistic.share for statistic in statistics), Fraction(0))
     joint = Statistic("", query, _usual()["gaussian"](), share, named_tables=named)
     tier = config.tiers_of(statistics[0])[0]

@@ -19,6 +19,7 @@ from ..budgets.budget import Budget
 from ..config.fields import LEAST_SHARE
 from ..config.load import Config
 from ..ledger.entries import LadderEntry, Snapshot
+from ..statistics.aggregation import marginals_of
 from ..statistics.estimates import margin_at_scale
 from ..statistics.statistic import Statistic
 from ..wording import listing
@@ -39,7 +40,8 @@ def with_shares(config: Config, snapshot: Snapshot) -> Config:
                 statistic, share=statistic.share or ladder.share, query=query
             )
         else:
-            new.append(statistic)
+            statistics[name] = _with_weights(statistic)
+            new.append(statistics[name])
     asked = [replace(s, share=_for_margins(config, s)) for s in new if s.margins]
     unshared = [s for s in new if not (s.share or s.margins)]
     # The reserve is for later statistics, so those that say what they need may draw on it.
@@ -53,6 +55,14 @@ def with_shares(config: Config, snapshot: Snapshot) -> Config:
         raise RefusedError(_why_nothing_is_left(config, snapshot, [*asked, *unshared] or new))
     shared = [replace(s, share=left * LEAST_SHARE / least) for s in unshared]
     return replace(config, statistics=statistics | {s.name: s for s in (*asked, *shared)})
+
+
+def _with_weights(statistic: Statistic) -> Statistic:
+    """Solved once, so that the weights which are used are surely those which are stored."""
+    if (marginals := marginals_of(statistic.query)) is None:
+        return statistic
+    query = replace(statistic.query, strategy=json.dumps(marginals.weights_json))
+    return replace(statistic, query=query)
 
 
 def _applied(config: Config, snapshot: Snapshot, statistic: Statistic) -> LadderEntry | None:
