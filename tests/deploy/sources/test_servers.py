@@ -6,7 +6,9 @@ import sys
 import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
+import numpy as np
 import pytest
 from support.site import COMMAND, EXACT, Site, count
 from support.sources import BY_REGION, COST, YEAR, Engine, ask, assert_silent_about, write_parquet
@@ -86,6 +88,34 @@ def test_the_command_starts_a_local_master_and_leaves_no_rows_behind(site, pyspa
     assert site.values("all") == [1, 1]
     assert site.values("all", "spend") == pytest.approx([2, 0], abs=1)
     assert not list(temporary.glob("lmr-*"))
+
+
+@pytest.mark.slow
+def test_spark_gives_the_right_tables_with_two_executor_processes(site, pyspark_sql):
+    """Everyone has rows in both files, in every cell, and keeps one of them."""
+    people, places = range(500), [(region, day) for region in ("north", "south") for day in "12"]
+    for file in "ab":
+        rows = [(str(person), *place, "2") for person in people for place in places]
+        names = "id", "region", "day", "cost"
+        columns = dict(zip(names, map(list, zip(*rows, strict=True)), strict=True))
+        write_parquet(site.folder / f"{file}.parquet", columns)
+    master = "local-cluster[2,1,1024]"
+    site.config["source"] = {"engine": "spark", "path": "*.parquet", "master": master}
+    tables = {"regions": ["region"], "days": ["day"], "both": ["region", "day"]}
+    site.set_statistics(
+        agreeing={"measure": "count", "tables": tables, "share": 0.4},
+        spend=count(0.4, measure="sum", of="cost", unit={"max_groups": 2, "max_rows_per_group": 3}),
+    )
+    site.config["columns"] |= {"day": {"range": [1, 2]}, "cost": {"bounds": [0, 2]}}
+    home = str(Path(pyspark_sql.__file__).parents[1])
+    settings = {"SPARK_HOME": home, "SPARK_LOCAL_IP": "127.0.0.1", "SPARK_SCALA_VERSION": "2.13"}
+    subprocess.run([COMMAND, "apply", site.save(), "--yes"], check=True, env=os.environ | settings)
+    both = np.reshape(site.values("all", "both"), (2, 2))
+    assert both.sum() == pytest.approx(500, abs=0.1)
+    assert both.min() > 50
+    assert site.values("all", "regions") == pytest.approx(both.sum(1), abs=0.1)
+    assert site.values("all", "days") == pytest.approx(both.sum(0), abs=0.1)
+    assert site.values("all", "spend") == pytest.approx([3000, 3000], abs=1)
 
 
 def test_spark_reads_a_table_of_its_catalog(site, spark):

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import pytest
 from scipy import stats
-from support.sources import COST, REGION, cells
+from support.sources import COST, REGION, cells, integers
 
 from lmr_plugin.deploy.statistics.columns import Bins, Bounds, Private, Range
 from lmr_plugin.deploy.statistics.query import Query, Unit
@@ -16,10 +16,6 @@ GROUP = Range("group", 0, 99)
 BY_ROWS = Unit("id", max_rows=3)
 BY_GROUPS = Unit("id", max_groups=2, max_rows_per_group=2)
 ONE_GROUP = Unit("id", max_groups=1, max_rows_per_group=1)
-
-
-def integers(values):
-    return "INT", [str(value) for value in values]
 
 
 def test_one_person_in_50_groups_changes_one_cell(engine):

@@ -67,3 +67,11 @@ def test_a_period_with_no_rows_may_be_late_but_not_one_where_nobody_meets_the_fi
         engine.ask(Query("count", period=FEBRUARY), columns)
     rare = (Condition(Column("kind"), among=("b",)),)
     assert engine.ask(Query("count", where=rare, period=JANUARY), columns) == {}
+
+
+def test_a_pass_reads_one_period_and_only_its_answers_are_kept(engine):
+    days = [dt.date(2026, 1, 1) + dt.timedelta(n) for n in range(1000)]
+    queries = [Query("count", period=Period(SEEN, day, day)) for day in days]
+    with engine.open(queries, {"seen": ("DATE", list(map(str, days)))}) as reader:
+        assert [reader.aggregate(query).count.tolist() for query in queries[:3]] == [[1]] * 3
+        assert list(reader._answers) == [queries[2]]

@@ -7,9 +7,8 @@ from decimal import Decimal
 
 import pytest
 from scipy import stats
-from support.sources import COST, REGION, cells
+from support.sources import COST, REGION, cells, integers
 
-from lmr_plugin.deploy.sources.sql import reader, totals
 from lmr_plugin.deploy.sources.sql.statement import Statement
 from lmr_plugin.deploy.statistics.columns import Bounds, Column, Private, Range
 from lmr_plugin.deploy.statistics.conditions import Condition
@@ -20,10 +19,6 @@ from lmr_plugin.errors import DataError
 GROUP = Range("group", 0, 9)
 ONE_ROW, ONE_GROUP = Unit("id", max_rows=1), Unit("id", max_groups=1, max_rows_per_group=1)
 WANTED = (Condition(Column("kind"), among=("wanted",)),)
-
-
-def integers(values):
-    return "INT", [None if value is None else str(value) for value in values]
 
 
 def ask_all(engine, queries, columns, **options):
@@ -167,14 +162,6 @@ def test_doubt_about_a_condition_stops_though_the_row_would_seem_to_fail_it(engi
         engine.ask(
             Query("count", where=tuple(large)), {"a": ["1,234", "6000"], "b": ["1,234", "6000"]}
         )
-
-
-def test_too_many_occupied_cells_stop(engine, monkeypatch):
-    monkeypatch.setattr(totals, "OCCUPIED_CELLS", 3)
-    monkeypatch.setattr(reader, "OCCUPIED_CELLS", 3)
-    assert len(engine.ask(Query("count", (GROUP,)), {"group": integers(range(3))})) == 3
-    with pytest.raises(DataError, match="More than 3 cells have rows"):
-        engine.ask(Query("count", (GROUP,)), {"group": integers(range(4))})
 
 
 def test_a_bucket_is_the_number_of_starts_up_to_the_amount(engine):
