@@ -165,8 +165,9 @@ SCALAR_SCHEMA: dict[str, Any] = {"type": ["string", "number", "boolean"]}
 CODES_SCHEMA: dict[str, Any] = {"anyOf": [SCALAR_SCHEMA, {"type": "array", "items": SCALAR_SCHEMA}]}
 _ANY_SCALAR = WithJsonSchema(SCALAR_SCHEMA)
 
+MOST_RHO, MOST_EPSILON = 10**6, 1000
 Rho = Annotated[Decimal, *_number("1e-12", "1e6")]
-Epsilon = Annotated[Decimal, *_number("1e-6", "1000")]
+Epsilon = Annotated[Decimal, *_number("1e-6", str(MOST_EPSILON))]
 Delta = Annotated[Decimal, *_number("1e-30", "1", below=True)]
 LEAST_SHARE = Fraction(1, 10**6)
 _FRACTION_SCHEMA = {"type": "string", "pattern": "^[0-9]+ ?/ ?[0-9]+$"}

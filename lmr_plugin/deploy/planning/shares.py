@@ -16,7 +16,7 @@ from fractions import Fraction
 from ...errors import RefusedError
 from ...noise.family import LARGEST_INTEGER_SCALE
 from ..budgets.budget import Budget
-from ..config.fields import LEAST_SHARE
+from ..config.fields import LEAST_SHARE, MOST_EPSILON, MOST_RHO
 from ..config.load import Config
 from ..ledger.entries import LadderEntry, Snapshot
 from ..statistics.aggregation import marginals_of
@@ -31,22 +31,28 @@ _DECADES_ABOVE_ONE = 12
 
 def with_shares(config: Config, snapshot: Snapshot) -> Config:
     """`config` with every share. A statistic that was applied keeps its share and its weights."""
-    statistics = dict(config.statistics)
-    new = []
-    for name, statistic in statistics.items():
-        if ladder := _applied(config, snapshot, statistic):
+    statistics, new = {}, []
+    for name, statistic in config.statistics.items():
+        if not (ladder := _applied(config, snapshot, statistic)):
+            statistic = _with_weights(statistic)
+        if statistic.margins and not ladder:
+            statistic = replace(statistic, share=_for_margins(config, statistic))
+            ladder = _applied(config, snapshot, statistic)
+        if ladder:
             query = replace(statistic.query, strategy=ladder.strategy)
-            statistics[name] = replace(
-                statistic, share=statistic.share or ladder.share, query=query
-            )
+            statistic = replace(statistic, share=statistic.share or ladder.share, query=query)
         else:
-            statistics[name] = _with_weights(statistic)
-            new.append(statistics[name])
-    asked = [replace(s, share=_for_margins(config, s)) for s in new if s.margins]
-    unshared = [s for s in new if not (s.share or s.margins)]
+            new.append(statistic)
+        statistics[name] = statistic
+    asked = [s for s in new if s.margins]
+    unshared = [s for s in new if not s.share]
     # The reserve is for later statistics, so those that say what they need may draw on it.
     reserve = config.reserve if unshared or not snapshot.ladders else 0
-    room = snapshot.share_left - reserve - _total(config, [s for s in new if s.share])
+    room = (
+        snapshot.share_left
+        - reserve
+        - _total(config, [s for s in new if s.share and not s.margins])
+    )
     left = room - _total(config, asked)
     least = _total(config, [replace(s, share=LEAST_SHARE) for s in unshared])
     if left < least and asked and room > least:
@@ -54,7 +60,7 @@ def with_shares(config: Config, snapshot: Snapshot) -> Config:
     if left < least and (asked or unshared or reserve):
         raise RefusedError(_why_nothing_is_left(config, snapshot, [*asked, *unshared] or new))
     shared = [replace(s, share=left * LEAST_SHARE / least) for s in unshared]
-    return replace(config, statistics=statistics | {s.name: s for s in (*asked, *shared)})
+    return replace(config, statistics=statistics | {s.name: s for s in shared})
 
 
 def _with_weights(statistic: Statistic) -> Statistic:
@@ -66,18 +72,27 @@ def _with_weights(statistic: Statistic) -> Statistic:
 
 
 def _applied(config: Config, snapshot: Snapshot, statistic: Statistic) -> LadderEntry | None:
-    """The ladder of that name or, failing that, one that means the same."""
+    """The ladder of that name or else one that means the same, with any share if it has none."""
     names = {release.statistic: release.ladder for release in snapshot.releases}
     if statistic.name in names:
         return snapshot.ladders[names[statistic.name]]
-    # A second statistic with a margin of its own is no renaming of the first.
-    taken = {names[name] for name in config.statistics if name in names and statistic.margins}
     meaning = config.meaning_of(statistic) if snapshot.ladders else {}
-    for place, ladder in enumerate(snapshot.ladders):
-        share = meaning["share"] if statistic.share else ladder.meaning["share"]
-        if place not in taken and ladder.meaning == meaning | {"share": share}:
-            return ladder
-    return None
+    alike = [
+        place
+        for place, ladder in enumerate(snapshot.ladders)
+        if ladder.meaning
+        == meaning | ({} if statistic.share else {"share": ladder.meaning["share"]})
+    ]
+    # A ladder whose statistic has left the file was renamed. A second margin asks for its own.
+    renamed = [place for place in alike if place not in map(names.get, config.statistics)]
+    found = renamed or ([] if statistic.margins and not statistic.share else alike)
+    if len(found) > 1:
+        shares = listing(snapshot.ladders[place].meaning["share"] for place in found)
+        raise RefusedError(
+            f"{statistic.name} means the same as statistics that were applied with the shares "
+            f"{shares}. Say which it is with `share`, and no `margin`"
+        )
+    return snapshot.ladders[found[0]] if found else None
 
 
 def _total(config: Config, statistics: list[Statistic]) -> Fraction:
@@ -99,6 +114,11 @@ def _margin_at(statistic: Statistic, share: Fraction, budget: Budget) -> float:
         return 0.0 if share > 1 else math.inf
 
 
+def _widest(statistic: Statistic) -> float:
+    """The margin of pure noise. Only a ratio's has a limit, which is the range of its values."""
+    return margin_at_scale(statistic, LARGEST_INTEGER_SCALE) if statistic.at_rows else math.inf
+
+
 def _for_margins(config: Config, statistic: Statistic) -> Fraction:
     """The least share that meets every margin. It may be over 1."""
 
@@ -110,14 +130,12 @@ def _for_margins(config: Config, statistic: Statistic) -> Fraction:
 
     for tier, _ in statistic.margins:  # raises if the budget cannot price this mechanism at all
         config.tiers[tier].budget.allowance(Fraction(1), statistic.profile)
-    if statistic.at_rows:
-        widest = margin_at_scale(statistic, LARGEST_INTEGER_SCALE)
-        if all(widest <= margin for _, margin in statistic.margins):
-            raise RefusedError(
-                f"{statistic.name}: pure noise would meet its `margin`, as no interval reaches "
-                f"further than ±{widest:g}. Give it in the table's units: 5 points of a proportion "
-                "is 0.05"
-            )
+    if all(_widest(statistic) <= margin for _, margin in statistic.margins):
+        raise RefusedError(
+            f"{statistic.name}: pure noise would meet its `margin`, as no interval reaches further "
+            f"than ±{_widest(statistic):g}. Give it in the table's units: 5 points of a proportion "
+            "is 0.05"
+        )
     steps = range(-6 * _PER_DECADE, 1) if holds(0) else range(1, _DECADES_ABOVE_ONE * _PER_DECADE)
     if not holds(steps[-1]):
         best = (
@@ -125,7 +143,7 @@ def _for_margins(config: Config, statistic: Statistic) -> Fraction:
         )
         raise RefusedError(
             f"{statistic.name}: no budget can meet its `margin`. With the whole of this one it "
-            f"would have {_as_yaml(statistic, best)}. Ask for that or more"
+            f"would have {_as_yaml(statistic, best)}. Ask for no less"
         )
     return _six_digits(steps[bisect.bisect_left(steps, True, key=holds)])
 
@@ -135,16 +153,20 @@ def _up(number: float) -> Decimal:
 
 
 def _as_yaml(statistic: Statistic, margins: Iterator[float]) -> str:
-    pairs = zip(statistic.margins, margins, strict=True)
-    return f"`margin: {{{', '.join(f'{tier}: {_up(m).normalize():f}' for (tier, _), m in pairs)}}}`"
+    given = {tier: _up(m) for (tier, _), m in zip(statistic.margins, margins, strict=True)}
+    if min(given.values()) >= _widest(statistic):
+        return "a useful margin only with a larger `at_rows`"
+    return f"`margin: {{{', '.join(f'{tier}: {m.normalize():f}' for tier, m in given.items())}}}`"
 
 
-def _enlarged(budget: Budget, factor: Fraction) -> Budget:
-    """The least budget of three digits that buys `factor` times as much."""
+def _enlarged(budget: Budget, factor: Fraction) -> Budget | None:
+    """The least budget of three digits that buys `factor` times as much, if one is allowed."""
     amount = _up(float(budget.amount) * math.sqrt(factor))
-    while replace(budget, amount=amount).loss < budget.loss * factor:
+    while amount <= (MOST_RHO if budget.kind == "rho" else MOST_EPSILON):
+        if (larger := replace(budget, amount=amount)).loss >= budget.loss * factor:
+            return larger
         amount = amount.next_plus(Context(3))
-    return replace(budget, amount=amount)
+    return None
 
 
 def _why_margins_do_not_fit(
@@ -153,7 +175,9 @@ def _why_margins_do_not_fit(
     need = _total(config, asked)
     factor = need / room * Fraction(10_001, 10_000)  # shares are rounded up
     tiers = dict.fromkeys(tier for statistic in asked for tier, _ in statistic.margins)
-    budgets = (f"{tier} at {_enlarged(config.tiers[tier].budget, factor)}" for tier in tiers)
+    larger = {tier: _enlarged(config.tiers[tier].budget, factor) for tier in tiers}
+    budgets = " and ".join(f"{tier} at {budget}" for tier, budget in larger.items())
+    fit = f"They would fit with {budgets}" if all(larger.values()) else "No budget would fit them"
     offers = []
     for s in asked:
         reached = (
@@ -164,8 +188,9 @@ def _why_margins_do_not_fit(
     others = f" Either leaves next to nothing for {listing(s.name for s in unshared)}."
     return (
         f"the margins of {listing(s.name for s in asked)} need a share of {float(need):.4g}, but "
-        f"{float(room):.4g} is left. They would fit with {' and '.join(budgets)}. These budgets "
-        f"can buy {'; '.join(offers)}.{others * bool(unshared)}"
+        f"{float(room):.4g} is left. {fit}. These budgets can buy {'; '.join(offers)}."
+        + others
+        * bool(unshared)
     ).removesuffix(".")
 
 
@@ -187,8 +212,9 @@ def on_margins(config: Config, snapshot: Snapshot) -> Iterator[str]:
         for tier, margin in statistic.margins:
             held = snapshot.held(tier).get(statistic.tables[0].name)
             if held and (reached := margin_at_scale(statistic, held.level.scale)) > float(margin):
+                has = _up(reached).normalize()
                 yield (
-                    f"At tier {tier}, {statistic.name} has a margin of ±{_up(reached).normalize():f}, not "
-                    f"±{margin:f}, because its share and ceiling were fixed when it was applied. A "
+                    f"At tier {tier}, {statistic.name} has a margin of ±{has:f}, not ±{margin:f}, "
+                    "because its share and ceiling were fixed when it was applied. A "
                     "new snapshot works the share out again."
                 )

@@ -14,7 +14,7 @@ _LIMITS = {
     "date": {"min": "on or after", "max": "on or before", "below": "before"},
 }
 _WITHHELD = {
-    **{part: ["certain values"] for part in ("in", "not", "missing")},
+    **{part: ["certain values"] for part in ("in", "not", "missing", "keys")},
     **dict.fromkeys(("min", "max", "below"), "a certain value"),
     "recode": {"certain values": "others"},
 }
@@ -31,7 +31,13 @@ def for_readers(meaning: Any, withheld: Container[str]) -> Any:
         return [for_readers(part, withheld) for part in meaning]
     if not isinstance(meaning, dict):
         return meaning
-    shown = {name: for_readers(part, withheld) for name, part in meaning.items()}
+    # The names in `recode` are the user's, and could pass for those of a column.
+    shown = {
+        n: part if n == "recode" else for_readers(part, withheld) for n, part in meaning.items()
+    }
+    columns = (part for part in (meaning, meaning.get("via")) if isinstance(part, dict))
+    if any("column" in column and source_column(column) in withheld for column in columns):
+        shown.pop("sha256", None)  # a short list can be guessed from its hash
     if "column" in meaning and source_column(meaning) in withheld:
         return shown | {part: _WITHHELD[part] for part in _WITHHELD if meaning.get(part)}
     return shown

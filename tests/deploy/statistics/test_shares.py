@@ -204,3 +204,37 @@ def test_a_low_sparse_threshold_says_how_many_empty_cells_to_expect(site, seeded
     entry = site.manifest("public")["statistics"]["people"]
     assert len(site.table("public")) - 2 == pytest.approx(entry["expected_empty_cells"], abs=45)
     assert "up to 135 of its rows" in entry["notes"][-1]
+
+
+def test_a_renamed_statistic_keeps_its_own_ladder_among_others_that_mean_the_same(site):
+    site.set_statistics(a=BY | {"share": 0.9, "min_tier": "internal"}, b=BY)
+    site.run("apply")
+    rows = site.table("public", "b")
+    site.statistics["c"] = site.statistics.pop("b")
+    site.run("apply")
+    assert site.table("public", "c") == rows
+    site.set_statistics(d=BY)
+    assert "the shares 0.9, 0.1. Say which it is with `share`" in site.refused()
+    site.statistics["d"] = BY | {"share": 0.1}
+    site.run("apply")
+    assert site.table("public", "d") == rows
+
+
+def test_a_second_statistic_with_the_same_margin_joins_the_first_at_no_cost(site):
+    site.set_statistics(a=BY | {"totals": True, "margin": {"public": 13}})
+    site.run("apply")
+    assert site.json("plan")["share_left"] < 0.5
+    site.statistics["b"] = dict(site.statistics["a"])
+    site.remove_data()
+    site.run("apply")
+    assert site.table("public", "b") == site.table("public", "a")
+
+
+def test_margins_far_out_of_reach_are_offered_nothing_that_would_be_refused(site):
+    site.set_tiers(public={"epsilon": 1, "delta": 1e-6})
+    site.set_statistics(a={"measure": "mean", "of": "cost", "margin": {"public": 1}, "at_rows": 1})
+    said = site.refused()
+    assert "No budget would fit them" in said
+    assert "only with a larger `at_rows`" in said
+    site.statistics["a"]["at_rows"] = 10_000
+    site.run("apply")
