@@ -8,6 +8,9 @@ from __future__ import annotations
 
 import datetime as dt
 import hashlib
+import itertools
+import math
+import operator
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
@@ -159,15 +162,15 @@ class Ledger(Entry):
         return self.total(lambda snapshot: snapshot.cost(tiers))
 
     def costs_in(self, window: Window | None, touching: Days | None = None) -> list[Total]:
-        """The totals of the windows that have a day of `touching`, or of all windows.
+        """The totals of the windows that have a day of the period `touching`, or of all windows.
 
-        Named and retracted snapshots count. A window that holds only part of what another does is
-        left out, so each of those that remain starts in the last step of some period.
+        Named and retracted snapshots count. A window that surely costs no more than another is left
+        out, so each of those that remain starts in the last step of some period.
         """
         if window is None:
             return [self.cost()]
         costs = {shape: snapshot.cost() for shape, snapshot in self.shapes().items()}
-        distinct = list(dict.fromkeys(costs.values()))
+        distinct = sorted(set(costs.values()), key=lambda c: (c.currency, -c.loss, -c.delta))
         place = {shape: distinct.index(cost) for shape, cost in costs.items()}
         number, counts = window.calendar.number, [0] * len(distinct)
         low, high = map(number, touching or (dt.date.min, dt.date.max))
@@ -187,7 +190,9 @@ class Ledger(Entry):
             if end > reached:
                 found.append(tuple(counts))
             counts[leaving] -= 1
-        return [_total(tuple(zip(distinct, some, strict=True))) for some in dict.fromkeys(found)]
+        return [
+            _total(tuple(zip(distinct, some, strict=True))) for some in _dearest(distinct, found)
+        ]
 
     def read_at(self, snapshot: Snapshot, release: Release) -> list[str]:
         """The times of the readings that a table draws on."""
@@ -197,6 +202,32 @@ class Ledger(Entry):
             return times
         first = next(r for r in snapshot.releases if r.ladder == release.ladder)
         return [self.commits[first.commit].time, *times]  # format 1 has only the commit's time
+
+
+def _dearest(costs: list[Cost], windows: list[tuple[int, ...]]) -> list[tuple[int, ...]]:
+    """Of windows that count how often each of `costs` occurs, drop those that another covers.
+
+    One covers another if it can match each of its snapshots with one that costs at least as much.
+    Along a run of costs that fall in every part, that is so if no running count is lower.
+    """
+    falls = [False, *(_at_least(*pair) for pair in itertools.pairwise(costs))]
+    running = {}
+    for counts in set(windows):
+        running[counts] = sums = [0]
+        for count, continues in zip(counts, falls, strict=False):
+            sums.append(count + sums[-1] * continues)
+    kept: list[tuple[int, ...]] = []
+    for counts in sorted(running, key=running.__getitem__, reverse=True):
+        if not any(all(map(operator.ge, running[other], running[counts])) for other in kept):
+            kept.append(counts)
+    return kept
+
+
+def _at_least(one: Cost, other: Cost) -> bool:
+    """An unknown μ² gives no bound, so it is the largest."""
+    mine, theirs = (math.inf if c.mu_squared is None else c.mu_squared for c in (one, other))
+    more = one.loss >= other.loss and one.delta >= other.delta and mine >= theirs
+    return more and one.currency == other.currency
 
 
 @lru_cache(maxsize=1024)

@@ -31,7 +31,7 @@ def test_a_tier_page_needs_only_its_folder(site):
     shutil.rmtree(site.state)
     shutil.rmtree(site.output)
     assert page_of(site, handed) == page
-    assert len(charts(page)) == 8
+    assert (len(charts(page)), page.count('class="cross"')) == (7, 1)  # one table has two columns
     assert "ρ = 0.4 " in page
     assert "public" not in page
     (handed / "dense.csv").write_text("region,value\n")
