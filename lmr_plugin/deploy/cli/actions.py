@@ -8,7 +8,6 @@ import functools
 import itertools
 import json
 import sys
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,11 +24,10 @@ from ..ledger import state
 from ..ledger.history import applied_ledger, other_receipts, read_history
 from ..ledger.output import Discrepancy, compare
 from ..planning import summary
-from ..planning.plan import Plan, ledger_of, make_plan
-from ..planning.series import SeriesPlan, periods_to_plan, plan_series
+from ..planning.plan import Plan, make_plan
+from ..planning.series import SeriesPlan, plan_series
 from ..release import apply as applying
 from ..release import publish
-from ..release.review import Review
 from . import check as row_counts
 from . import views
 from .exits import FAULT_FOUND, REFUSED
@@ -105,14 +103,10 @@ def _confirm(question: str, yes: bool) -> None:
 
 def _carry_out(made: Plan | SeriesPlan, yes: bool) -> list[Discrepancy]:
     ask = functools.partial(_confirm, "Spending cannot be undone. Apply this plan?", yes)
+    warn = functools.partial(row_counts.warn, said=set())
     if isinstance(made, Plan):
-        return applying.apply(made, track, row_counts.warn, ask)
+        return applying.apply(made, track, warn, ask)
     numbers = itertools.count(1)
-
-    def warn(reviews: Sequence[Review]) -> None:
-        if any(review.warnings for review in reviews) and (p := reviews[0].statistic.query.period):
-            click.secho(f"In period {p.name}:", err=True, fg="yellow")
-        row_counts.warn(reviews)
 
     def done(plan: Plan) -> None:
         verb = "Updated" if plan.applied.ladders else "Released"
@@ -124,7 +118,8 @@ def _carry_out(made: Plan | SeriesPlan, yes: bool) -> list[Discrepancy]:
 def apply(config: Config, raising: bool, until: dt.datetime | None, yes: bool) -> None:
     while True:
         made, shown = _planned(config, raising, until)
-        views.plan(shown)
+        idle = isinstance(made, SeriesPlan) and not (made.commits or made.refusals)
+        (views.idle_series if idle else views.plan)(shown)
         try:
             found = _carry_out(made, yes)
             break
@@ -142,24 +137,7 @@ def apply(config: Config, raising: bool, until: dt.datetime | None, yes: bool) -
 
 
 def check(config: Config, until: dt.datetime | None) -> None:
-    """With `periods`, it reads those that `apply` would release, or else the latest that is due."""
-    last_day, each = _last_day(config, until), [config]
-    for warning in config.warnings:
-        say(f"Warning: {warning}", "yellow")
-    if config.series:
-        ledger = ledger_of(config, read_history(config))
-        due = periods_to_plan(config, ledger, last_day)
-        each = [config.at(p) for p in [p for p in due if p.name not in ledger.index] or due[-1:]]
-        if not each:
-            say("No period is due yet, so there is nothing to check.")
-    for one in each:
-        dated = {name: one.in_period(statistic) for name, statistic in one.statistics.items()}
-        if one.period:
-            say(f"Period {one.snapshot}", "bold")
-        with applying.naming_period(one):
-            row_counts.check(
-                dataclasses.replace(one, source=one.source_of_period, statistics=dated)
-            )
+    row_counts.check(config, _last_day(config, until))
 
 
 def retract(config: Config, name: str, yes: bool) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import sys
 from collections.abc import Sequence
 
@@ -9,6 +10,10 @@ import click
 
 from ...errors import DataError
 from ..config.load import Config
+from ..ledger.history import read_history
+from ..planning.plan import ledger_of
+from ..planning.series import periods_to_plan
+from ..release.apply import Readers, naming_period
 from ..release.review import Review, review
 from ..sources.base import Reader
 from ..sources.sql.reader import SqlReader
@@ -23,20 +28,48 @@ _PARTS = (
 )
 
 
-def warn(reviews: Sequence[Review]) -> None:
-    """Write the warnings, if there are any, to standard error."""
-    warnings = [warning for each in reviews for warning in each.warnings]
+def warn(reviews: Sequence[Review], said: set[str]) -> None:
+    """Write to standard error any warnings that have not been `said` of an earlier period."""
+    warnings = [warning for each in reviews for warning in each.warnings if warning not in said]
+    said.update(warnings)
     if warnings:
         click.secho(NOT_PRIVATE, err=True, fg="yellow", bold=True)
+    period = reviews[0].statistic.query.period if reviews else None
     for warning in warnings:
-        click.secho(f"Warning: {warning}", err=True, fg="yellow")
+        click.secho(
+            f"Warning{f' in period {period.name}' if period else ''}: {warning}",
+            err=True,
+            fg="yellow",
+        )
 
 
-def check(config: Config) -> None:
-    statistics = list(config.statistics.values())
-    with config.source.open(config.folder, [statistic.query for statistic in statistics]) as reader:
-        reviews = review(config.source, reader, statistics, track)
-        about_ids = _about_ids(reader, statistics)
+def check(config: Config, until: dt.date | None) -> None:
+    """With `periods`, read those that `apply` would release, or else the latest that is due."""
+    for warning in config.warnings:
+        say(f"Warning: {warning}", "yellow")
+    snapshots = [config]
+    if config.series:
+        ledger = ledger_of(config, read_history(config))
+        due = periods_to_plan(config, ledger, until)
+        new = [period for period in due if period.name not in ledger.index]
+        snapshots = [config.at(period) for period in new or due[-1:]]
+        if not snapshots:
+            say("No period is due yet, so there is nothing to check.")
+    dated = [list(map(each.in_period, config.statistics.values())) for each in snapshots]
+    with Readers([statistic.query for some in dated for statistic in some]) as readers:
+        previous = None
+        for each, statistics in zip(snapshots, dated, strict=True):
+            if each.period:
+                say(f"Period {each.snapshot}", "bold")
+            with naming_period(each):
+                with readers.of(each, statistics) as reader:
+                    reviews = review(config.source, reader, statistics, track)
+                    about_ids = None if reader is previous else _about_ids(reader, statistics)
+                previous = reader
+                _show(reviews, about_ids)
+
+
+def _show(reviews: Sequence[Review], about_ids: str | None) -> None:
     say(f"{NOT_PRIVATE}\n", "bold yellow")
     header = ["Statistic", *(part.replace("_", " ").capitalize() for part in _PARTS)]
     table(header, (_counts(each) for each in reviews if each.survey))

@@ -44,7 +44,17 @@ def plan(summary: Summary) -> None:
     _details(summary["statistics"])
     guarantees(summary)
     overall(summary, summary["statistics"])
-    for note in summary["notes"]:
+    _outcome(summary, summary["notes"])
+
+
+def idle_series(summary: Summary) -> None:
+    """A few lines, as most runs of a series have nothing to commit."""
+    _outcome(summary, summary["periods"]["overruled"])
+
+
+def _outcome(summary: Summary, notes: list[str]) -> None:
+    periods = summary.get("periods")
+    for note in notes:
         say(f"Note: {note}")
     for warning in summary["warnings"]:
         say(f"Warning: {warning}", "yellow")

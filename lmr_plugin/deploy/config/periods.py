@@ -32,14 +32,14 @@ def today() -> dt.date:
 
 
 @dataclass(frozen=True)
-class Calendar:
+class PeriodCalendar:
     """Time cut into numbered steps. Weeks start on `weekday`, where Monday is 0."""
 
     step: Step
     weekday: int = 0
 
     @classmethod
-    def starting(cls, step: Step, day: dt.date) -> Calendar:
+    def starting(cls, step: Step, day: dt.date) -> PeriodCalendar:
         return cls(step, day.weekday() if step == "week" else 0)
 
     def number(self, day: dt.date) -> int:
@@ -65,7 +65,7 @@ class Series:
     """A file's `periods`: every step of `calendar` from the day `start` on, without end."""
 
     column: Column
-    calendar: Calendar
+    calendar: PeriodCalendar
     start: dt.date
     wait: int
 
@@ -103,7 +103,7 @@ class PeriodsModel(Strict):
             raise ValueError(f"`wait` must be a number of days from 0 to {LONGEST_WAIT}")
         if not 1000 <= self.start.year < 9000:
             raise ValueError("`from` must lie in the years 1000 to 8999")
-        calendar = Calendar.starting(self.step, self.start)
+        calendar = PeriodCalendar.starting(self.step, self.start)
         if (first := calendar.first_day(number := calendar.number(self.start))) != self.start:
             raise ValueError(
                 f"`from` must be the first day of a {self.step}, such as {first} or "
@@ -119,7 +119,7 @@ def read_series(document: Document, columns: DeclaredColumns) -> Series | None:
     model = checked(document, ("periods",), PeriodsModel, document.root["periods"])
     if model is None or (column := _date_column(document, model.of, columns)) is None:
         return None
-    return Series(column, Calendar.starting(model.step, model.start), model.start, model.wait)
+    return Series(column, PeriodCalendar.starting(model.step, model.start), model.start, model.wait)
 
 
 def _date_column(document: Document, name: str, columns: DeclaredColumns) -> Column | None:

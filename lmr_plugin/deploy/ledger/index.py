@@ -23,7 +23,7 @@ from .. import wording
 from ..budgets.budget import Budget
 from ..budgets.cost import Cost
 from ..budgets.total import Total
-from ..config.periods import Calendar
+from ..config.periods import PeriodCalendar
 from .entries import Commit, Entry, Release, Snapshot
 
 Days = tuple[dt.date, dt.date]
@@ -35,7 +35,7 @@ class Window:
     """Any `steps` consecutive steps of a calendar. A period counts in each that has a day of it."""
 
     steps: int
-    calendar: Calendar
+    calendar: PeriodCalendar
 
     def as_json(self) -> dict[str, Any]:
         return {"periods": self.steps, "step": self.calendar.step}

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 
 from .. import wording
 from ..config.load import Config
-from ..config.periods import Calendar
+from ..config.periods import PeriodCalendar
 from ..ledger.entries import Snapshot
 from ..ledger.index import Cap, Ledger, Window
 
@@ -52,7 +52,9 @@ def cap_of(config: Config, ledger: Ledger) -> Cap | None:
     calendars = [config.series.calendar] if config.series else []
     calendars += [cap.window.calendar for cap in reversed(ledger.caps) if cap.window]
     periods = (snapshot.period for snapshot in reversed(ledger.shapes().values()))
-    calendars += [Calendar.starting(period.step, period.first) for period in periods if period]
+    calendars += [
+        PeriodCalendar.starting(period.step, period.first) for period in periods if period
+    ]
     return Cap(config.lifetime, Window(config.window, calendars[0]) if calendars else None)
 
 

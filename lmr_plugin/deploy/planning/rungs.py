@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from dataclasses import dataclass
 from typing import Literal
 
@@ -13,7 +12,6 @@ from ..config.tiers import Tier
 from ..ledger.entries import Folder, LadderEntry, Release, Snapshot
 from ..ledger.history import History
 from ..ledger.index import Ledger
-from ..statistics.aggregation import marginals_of
 from ..statistics.mechanisms.base import Level
 from ..statistics.mechanisms.keyed import SparseHistogramMechanism
 from ..statistics.statistic import Statistic
@@ -40,13 +38,12 @@ def with_ladder(
     if place == len(ladders):
         rules.same_unit(meaning, snapshot)
         rules.within_share_left(statistic, snapshot)
-        marginals = marginals_of(statistic.query)
         ladders.append(
             LadderEntry(
                 meaning=meaning,
                 share=statistic.share,
                 profile=statistic.profile,
-                strategy=json.dumps(marginals.weights_json) if marginals else "",
+                strategy=statistic.query.strategy,
                 ceiling=config.ceiling,
                 ceiling_scale=statistic.buy(config.ceiling)[0] if config.ceiling else 0.0,
                 ceiling_delta=statistic.delta_at(config.ceiling) if config.ceiling else 0.0,

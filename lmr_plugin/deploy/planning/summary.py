@@ -167,6 +167,7 @@ def of_series(series: SeriesPlan) -> Summary:
         ],
         "next": {"period": upcoming.name, "due": str(series.config.series.due_on(upcoming))},
         "stop": list(series.stop),
+        "overruled": notes.on_settings(series.config, series.settled, series.settled),
     }
     return (
         _of_run(series, plans)

@@ -53,7 +53,7 @@ class Cells:
 
 
 @dataclass(frozen=True)
-class Point:
+class PeriodCells:
     """One period of a series, with the cells that it shows."""
 
     name: str
@@ -126,7 +126,7 @@ def along(cells: Cells, columns: Sequence[str], quantity: str) -> str:
         return _address(figure)
 
 
-def series(points: Sequence[Point], keys: Sequence[tuple[str, ...]]) -> str:
+def series(points: Sequence[PeriodCells], keys: Sequence[tuple[str, ...]]) -> str:
     """A panel for each of `keys`. Its line breaks where a period or the cell is missing."""
     days, figures = list[int](), list[dict[tuple[str, ...], Any]]()
     for before, point in zip([None, *points], points, strict=False):

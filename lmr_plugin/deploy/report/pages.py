@@ -172,7 +172,7 @@ def _series(name: str, periods: Manifests) -> dict[str, Any] | None:
             chosen, count = [cells.keys[row] for row in sorted(largest)], len(cells.keys)
         wanted = set(chosen)
         shown = cells.take([row for row, keys in enumerate(cells.keys) if keys in wanted])
-        points.append(charts.Point(manifest["snapshot"], first, last, shown))
+        points.append(charts.PeriodCells(manifest["snapshot"], first, last, shown))
     if not chosen:
         return None
     return {

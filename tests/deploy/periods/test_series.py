@@ -64,7 +64,11 @@ def test_a_second_run_changes_no_byte_and_reads_no_data(monthly):
     monthly.run("apply")
     before = monthly.files()
     monthly.remove_data()
-    assert "Nothing to do" in monthly.run("apply")
+    assert monthly.run("apply").splitlines() == [
+        "Periods: 3 unchanged (2020-01 to 2020-03). The data is not needed.",
+        "The next period, 2020-04, is due on 2020-05-01 (UTC).",
+        "Nothing to do.",
+    ]
     assert monthly.files() == before
     monthly.run("verify")
 
@@ -330,7 +334,7 @@ def test_a_fault_in_the_file_is_named(monthly, edit, said):
     assert said in monthly.refused(code=1)
 
 
-def test_limits(monthly, site, monkeypatch):
+def test_limits(monthly, monkeypatch):
     monthly.config["periods"] |= {"step": "day", "from": "1020-01-01"}
     assert "over 10,000 periods" in monthly.refused()
     assert len(monthly.json("plan", "--until", "1020-01-03")["periods"]["new"]) == 3
@@ -351,11 +355,13 @@ def test_a_declared_column_of_dates_is_read_as_declared(monthly):
 
 @pytest.fixture
 def old(monthly, clock):
-    """Nine months, of which the ledger has seen the first eight to be right."""
-    clock("2020-09-01")
+    """Four months, of which the ledger has seen the first three to be right."""
+    monthly.write_data(
+        ["seen", "region"], [(f"2020-0{month}-01", "north") for month in range(1, 5)]
+    )
     monthly.run("apply")
     time.sleep(0.06)  # for the listings to settle
-    clock("2020-10-01")
+    clock("2020-05-01")
     monthly.run("apply")
     return monthly
 
@@ -364,10 +370,10 @@ def test_only_what_is_new_is_planned_loaded_and_hashed(old, calls):
     planned, hashed, read = calls(Planner, "plan"), calls(output, "_sha256"), calls(state, "_get")
     old.run("plan")
     assert len(planned) == 1
-    assert {path.parent.name for (path,) in hashed} == {"2020-09"}
+    assert {path.parent.name for (path,) in hashed} == {"2020-04"}
     assert len(read) <= 3
     old.run("verify")
-    assert len({path.parent.name for (path,) in hashed}) == 9
+    assert len({path.parent.name for (path,) in hashed}) == 4
 
 
 def with_size_and_time_kept(path):
@@ -418,9 +424,9 @@ def test_a_foreign_manifest_or_an_outdated_state_is_noticed(old):
 @pytest.mark.parametrize(
     "sql",
     [
-        "DELETE FROM records WHERE name LIKE 'ladder/2020-04/0/rung/%'",
-        "UPDATE records SET body = zeroblob(16) WHERE name = 'ladder/2020-04/0/anchor'",
-        "DELETE FROM records WHERE name = 'contents/2020-04'",
+        "DELETE FROM records WHERE name LIKE 'ladder/2020-02/0/rung/%'",
+        "UPDATE records SET body = zeroblob(16) WHERE name = 'ladder/2020-02/0/anchor'",
+        "DELETE FROM records WHERE name = 'contents/2020-02'",
     ],
 )
 def test_damage_to_an_old_period_is_found_by_verify_and_before_it_is_used(old, sql):

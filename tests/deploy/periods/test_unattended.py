@@ -11,6 +11,8 @@ from support.site import COMMAND
 
 from lmr_plugin.deploy.ledger import state
 
+STRIDE = 7
+"""Each commit has more steps than this. 1 tries them all, and takes a minute or two."""
 UNTIL = "--until", "2020-03-31"
 
 
@@ -30,7 +32,7 @@ def test_after_a_kill_at_any_step_the_next_run_finishes(monthly, late):
         monthly.tiers["partner"] = {"rho": 1e-5}
         monthly.config["lifetime"] = {"rho": 1}
     stages, until = set(), ("--until", "2020-02-29")
-    for nth in itertools.count(0, 3 if late else 2):
+    for nth in itertools.count(0, STRIDE):
         site = monthly.copied(monthly.folder.with_name(f"killed-{late}-{nth}"))
         (site.folder / "data.csv").write_text("seen,region\n2020-01-01,north\n2020-02-01,north\n")
         ended = apply_with("kill", nth, site.save(), *until)

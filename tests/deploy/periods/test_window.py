@@ -12,7 +12,7 @@ import pytest
 
 from lmr_plugin.deploy.budgets.budget import Budget
 from lmr_plugin.deploy.budgets.total import Total
-from lmr_plugin.deploy.config.periods import Calendar
+from lmr_plugin.deploy.config.periods import PeriodCalendar
 from lmr_plugin.deploy.ledger.entries import LadderEntry, PeriodEntry, Release, Snapshot
 from lmr_plugin.deploy.ledger.index import Ledger, Window
 from lmr_plugin.deploy.statistics.mechanisms.base import Level
@@ -76,7 +76,7 @@ def test_windows_against_brute_force():
     for _ in range(60):
         ledger, snapshots = random_ledger(rng)
         step, weekday, length = rng.choice(STEPS), rng.randrange(7), rng.randint(1, 9)
-        window = Window(length, Calendar(step, weekday * (step == "week")))
+        window = Window(length, PeriodCalendar(step, weekday * (step == "week")))
         steps, held = cut(step, weekday), set()
         for start in range(1 - length, len(steps)):
             some = steps[max(start, 0) : start + length]
