@@ -21,10 +21,10 @@ from ...noise.family import Array
 from .nests import Level, Nest, Table
 
 MOST_ROUNDS = 2000
-RAGGED_ROUNDS = 200
+RAGGED_ROUNDS = 500
 TOLERANCE = 1e-3
 SHARE_BITS, MULTIPLIER_BITS, WEIGHT_BITS = 24, 10, 30
-LEAST_DUAL = 1e-9
+LEAST_DUAL = 1e-3  # of an equal share: one that falls much lower takes too long to recover
 TINY = 1e-100  # an only child has no cost and no variance, and this keeps 0/0 away
 
 
@@ -56,7 +56,7 @@ def solve(
         if axes and done < RAGGED_ROUNDS:
             for axis in axes:
                 axis.improve(cost / variances, duals[pairs.table] * added)
-        elif errors.max() < (duals @ errors) * (1 + TOLERANCE):
+        elif errors.max() < np.average(errors, weights=duals) * (1 + TOLERANCE):
             break
         duals = _reweighted(duals, errors)
 
@@ -111,7 +111,8 @@ def whole_weights(weights: Array) -> dict[str, Any]:
 def _reweighted(duals: Array, values: Array) -> Array:
     """Weights that add up to 1 along the last axis, moved towards the larger `values`."""
     moved = duals * (values + TINY)
-    return np.asarray(np.maximum(moved / moved.sum(-1, keepdims=True), LEAST_DUAL))
+    moved /= moved.sum(-1, keepdims=True)
+    return np.asarray(np.maximum(moved, LEAST_DUAL / moved.shape[-1]))
 
 
 class _Alike:
