@@ -159,6 +159,7 @@ def disagreements(axes, tables, cells):
     return found
 
 
+@pytest.mark.slow
 def test_rounded_tables_agree_exactly_even_at_ties_and_past_the_precision_of_floats():
     failed_alone = 0
     for seed in range(25):
@@ -241,6 +242,7 @@ def test_flat_columns_are_within_1_percent_of_any_factorization(tables, totals):
     assert 1 - 1e-6 < ratio_to_the_best(axes, [[(a, 1) for a in t] for t in tables], totals) < 1.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(100, 130))
 def test_ragged_nests_are_within_10_percent_of_any_factorization(seed):
     assert 1 - 1e-6 < ratio_to_the_best(*random_case(seed)) < 1.1
