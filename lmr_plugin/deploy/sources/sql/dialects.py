@@ -25,6 +25,7 @@ class Dialect:
     - `captured(a, b)`: the one group of the pattern `b`; `swapped(a, b, c)`: replace every match
     - `days_after(a, b)`: the days from date `b` to date `a`
     - `exact_sum(a)`: a sum of integers that cannot overflow; `wide(a)`: an integer of 38 digits
+    - `item(a, b)`: integer number `b`, from 1, of those that commas join in `a`; NULL past the end
     - `scrambled(a, b)`: a 64-bit hash of `a` under the seed `b`, the same for all equal values
     """
 
@@ -56,6 +57,7 @@ DUCKDB = Dialect(
         "days_after": "a - b",
         "exact_sum": "SUM(a)",
         "wide": "CAST(a AS HUGEINT)",
+        "item": "CAST(STRING_SPLIT(a, ',') AS BIGINT[])[b]",
         "scrambled": "HASH(XOR(HASH(a), CAST(b AS UBIGINT)))",
     },
     lines="SELECT line, n - 1 AS place "
@@ -93,6 +95,7 @@ POSTGRES = Dialect(
         "days_after": "a - b",
         "exact_sum": "SUM(a)",
         "wide": "CAST(a AS NUMERIC)",
+        "item": "(CAST(STRING_TO_ARRAY(a, ',') AS BIGINT[]))[b]",
         "scrambled": "HASH_RECORD_EXTENDED(ROW(a), b)",
     },
     lines="SELECT line, n - 1 AS place "
@@ -127,6 +130,7 @@ SPARK = Dialect(
         "days_after": "UNIX_DATE(a) - UNIX_DATE(b)",
         "exact_sum": "SUM(CAST(a AS DECIMAL(38, 0)))",
         "wide": "CAST(a AS DECIMAL(38, 0))",
+        "item": "TRY_ELEMENT_AT(CAST(SPLIT(a, ',') AS ARRAY<BIGINT>), b)",
         "scrambled": "XXHASH64(b, a)",
     },
     lines="SELECT POSEXPLODE(SPLIT(a, CHR(10))) AS (place, line)",

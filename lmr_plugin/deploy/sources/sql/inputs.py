@@ -134,8 +134,9 @@ def _value(each: Input, value: str) -> str:
 
 
 def integer_type(size: int) -> str:
-    """A type that holds the numbers up to `size`. Narrow ones sort faster."""
-    return "INT" if size < 2**31 else "BIGINT"
+    """A type that holds the numbers up to `size`. Narrow ones sort and group faster."""
+    types = {"TINYINT": 2**7, "SMALLINT": 2**15, "INT": 2**31}
+    return next((name for name, limit in types.items() if size < limit), "BIGINT")
 
 
 def _as_one_key(period: Period) -> Dates:

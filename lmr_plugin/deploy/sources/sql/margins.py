@@ -1,8 +1,10 @@
 """SQL that totals the same rows in several tables, without grouping by the cross of their keys.
 
-The cells of all the tables are numbered in one sequence. A single operator hands each kept row to
-one cell of every table, so no table can see other rows than the rest. A key of an outer level is
-looked up from the row's deepest key, so that levels agree too.
+The cells of all the tables are numbered in one sequence. No table may see other rows than the rest,
+as it would if the bounding were run once for each. So either the kept rows are stored before they
+are grouped, or one expression turns each into its cell in every table. Where a task may be rerun,
+`bounding` makes every run keep the same rows. A key of an outer level is looked up from the row's
+deepest key, so that levels agree too.
 """
 
 from __future__ import annotations
@@ -55,6 +57,8 @@ class Margins:
         cells = ", ".join(map(self._cell, self._starts))
         if not sql.dialect.grouping_sets:
             return sql.step(f"SELECT *, UNNEST([{cells}]) AS cell FROM {rows}"), "cell", "cell"
+        # DuckDB may run each set as a query of its own, so the rows are stored first.
+        rows = sql.step(f"SELECT * FROM {rows}", shared=True)
         sets = ", ".join(f"({', '.join(map(self._name, table))})" for table in self._starts)
         return rows, f"GROUPING SETS ({sets})", f"COALESCE({cells}, NULL)"
 

@@ -21,7 +21,6 @@ from ...statistics.measures import bounded_by_cell, measure_of
 from ...statistics.query import Aggregate, Query
 from ..limits import OCCUPIED_CELLS
 from .bounding import EVERY_ROW, Bounding, Draws, Kept, draw
-from .cells.base import binary_search
 from .inputs import Input, InputCell, amount_of, inputs_of, keys_of, person_of, weight_of
 from .margins import Margins
 from .statement import Fetched, Selection, Statement
@@ -36,7 +35,6 @@ class _Sums:
     count: str
     sums: Mapping[str, str]
     """By the field of `Aggregate` that each fills. Drivers fetch wide numbers fastest as text."""
-    bucket: str | None
     kept: str
     """The rows kept, which are more than `count` if a person counts once."""
     clamped: str
@@ -47,11 +45,10 @@ class _Sums:
 
 @dataclass(frozen=True)
 class _Grouped:
-    """The totals of some queries, with SQL for the `keys` and `bucket` of each group."""
+    """The totals of some queries, with SQL for each group's keys or, in tables, its cell."""
 
     selection: Selection
     keys: Sequence[str]
-    bucket: str | None
 
 
 class Aggregation:
@@ -84,6 +81,12 @@ class Aggregation:
         values = {name: cells[each].value for each, name in self._names.items()}
         for margins in self._margins.values():
             values |= margins.outer_keys(sql, [values[key] for key in self._keys])
+        self._buckets: dict[Query, str] = {}
+        named: dict[str, str] = {}
+        for query in queries:
+            if bucket := _bucket(sql, query, cells):
+                self._buckets[query] = named.setdefault(bucket, f"bucket{len(named)}")
+                values[named[bucket]] = bucket
         selected = [*(f"{value} AS {name}" for name, value in values.items()), "broken", *beside]
         self.rows = sql.step(f"SELECT {', '.join(selected)} FROM {sql.last}", shared=True)
 
@@ -133,8 +136,8 @@ class Aggregation:
             keys = [np.array(found[k], t)[entries] for k, t in zip(self._keys, kinds, strict=True)]
         for name, total in sums.sums.items():
             fields[name] = list(map(int, np.array(found[total], object)[entries]))
-        if grouped.bucket:
-            fields["bucket"] = np.array(found[grouped.bucket], np.int64)[entries]
+        if bucket := self._buckets.get(query):
+            fields["bucket"] = np.array(found[bucket], np.int64)[entries]
         once = entries[fields["table"] == 0] if query.tables else entries
         kept, clamped = (int(np.array(found[n])[once].sum()) for n in (sums.kept, sums.clamped))
         return Aggregate(tuple(keys), count[entries], **fields), kept, clamped
@@ -148,7 +151,7 @@ class Aggregation:
         sums = {query: self._sums(query, bounding) for query in queries}
         alike: dict[object, list[Query]] = {}
         for query in queries:
-            alike.setdefault((sums[query].bucket, query.tables), []).append(query)
+            alike.setdefault((self._buckets.get(query), query.tables), []).append(query)
         selected = ", ".join(["*", *(bounding.selected if bounding else ())])
         ranked = self._sql.step(f"SELECT {selected} FROM {rows}", shared=len(alike) > 1)
         for some in alike.values():
@@ -177,15 +180,13 @@ class Aggregation:
         }
         unchecked = self._complete.intersection(inputs_of(query))
         incomplete = _count(f"{kept.row} AND NOT ({self._has(unchecked)})") if unchecked else "0"
-        count, bucket = _count(kept.counted), _bucket(query, amount)
-        return _Sums(kept.row, count, sums, bucket, _count(kept.row), clamped, incomplete)
+        return _Sums(kept.row, _count(kept.counted), sums, _count(kept.row), clamped, incomplete)
 
     def _group(self, rows: str, query: Query, sums: Sequence[_Sums]) -> _Grouped:
         """The totals of the queries that have the same tables and buckets as `query`."""
-        sql, bucket = self._sql, sums[0].bucket and "bucket"
-        selected = f"*, {sums[0].bucket} AS bucket" if bucket else "*"
+        sql, bucket = self._sql, self._buckets.get(query)
         keeps = " OR ".join(dict.fromkeys(own.keeps for own in sums))
-        rows = sql.step(f"SELECT {selected} FROM {rows} WHERE {keeps}")
+        rows = sql.step(f"SELECT * FROM {rows} WHERE {keeps}")
         groups, keys, size = self._keys, self._keys, math.prod(map(float, map(_size, query.by)))
         if margins := self._margins.get(query.tables):
             rows, group, cell = margins.grouped(sql, rows)
@@ -199,7 +200,7 @@ class Aggregation:
         texts = [*private, *(total for own in sums for total in own.sums.values())]
         clauses = f"GROUP BY {', '.join(groups)}" if groups else ""
         limit = OCCUPIED_CELLS if size > OCCUPIED_CELLS else None
-        return _Grouped(Selection(rows, numbers, texts, clauses, limit), keys, bucket)
+        return _Grouped(Selection(rows, numbers, texts, clauses, limit), keys)
 
 
 def _size(key: Any) -> float:
@@ -210,12 +211,23 @@ def _count(condition: str) -> str:
     return "COUNT(*)" if condition == EVERY_ROW else f"COUNT(CASE WHEN {condition} THEN 1 END)"
 
 
-def _bucket(query: Query, amount: str) -> str | None:
-    if query.bucket_starts:
-        starts = enumerate([0, *sorted(query.bucket_starts)])
-        return binary_search(amount, [(str(start), str(i)) for i, start in starts])
-    if not query.of or not (buckets := measure_of(query).totals(query).buckets):
+def _bucket(sql: Statement, query: Query, cells: Mapping[Input, InputCell]) -> str | None:
+    """SQL for a row's bucket, if the measure has any."""
+    of, buckets = amount_of(query), measure_of(query).totals(query).buckets
+    if not of or not (buckets or query.bucket_starts):
         return None
-    above = f"CAST({amount} AS BIGINT) - ({query.of.fixed_low})"
-    width = query.of.fixed_high - query.of.fixed_low + 1
-    return f"CAST(COALESCE(({above}) * {buckets} // {width}, 0) AS BIGINT)"
+    if of.role != "amount":
+        raise ValueError("Buckets hold the amounts of rows, and not the totals of people.")
+    amount, bounds = sql.let(cells[of].value), of.of
+    if not query.bucket_starts:
+        width = bounds.fixed_high - bounds.fixed_low + 1
+        above = f"CAST({amount} AS BIGINT) - ({bounds.fixed_low})"
+        return f"CAST(({above}) * {buckets} // {width} AS INT)"
+    # A binary search, which finds one bit of the number of starts at a time.
+    starts, found = sql.text(",".join(map(str, sorted(query.bucket_starts)))), "0"
+    for bit in reversed(range(len(query.bucket_starts).bit_length())):
+        more = f"{found} + {2**bit}"
+        found = sql.let(
+            f"CASE WHEN item({starts}, {more}) <= {amount} THEN {more} ELSE {found} END"
+        )
+    return found

@@ -144,3 +144,24 @@ def test_one_person_moves_all_tables_by_the_margins_of_their_bounded_rows(engine
         reached = np.linalg.norm(move) / sensitivity(query, "l2")
         assert reached <= 1
         assert reached > 0.99 or (person, unit) != ("piled", BY_ROWS)
+
+
+@pytest.mark.parametrize("unit", [BY_ROWS, BY_GROUPS], ids=["rows", "groups"])
+def test_a_query_alone_chooses_rows_once_for_all_its_tables(engine, unit):
+    """An optimiser that gave each table a copy of the subquery would draw afresh for each."""
+    rng = random.Random(3)
+    rows = [[rng.randrange(n) for n in (300, 3, 2, 4, 9)] for _ in range(9000)]
+    query = Query("sum", (A, B, C), COST, unit, tables=((A, B), (B, C), (A, C)))
+    sums = []
+    for _ in range(2):
+        with engine.open([query], stored(["id", "a", "b", "c", "cost"], rows)) as reader:
+            found = entries(reader.aggregate(query), "total")
+        by_key = [Counter() for _ in query.tables]
+        for (table, *keys), total in found.items():
+            for column, key in zip(query.by, keys, strict=True):
+                by_key[table][column, key] += total * (column in query.tables[table])
+        for one, other in itertools.combinations(by_key, 2):
+            assert (shared := set(+one) & set(+other))
+            assert all(one[key] == other[key] for key in shared)
+        sums.append(found)
+    assert sums[0] != sums[1]
