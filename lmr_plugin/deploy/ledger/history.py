@@ -90,11 +90,14 @@ def _check_named(config: Config, ledger: Ledger | None, file: Path) -> None:
         )
 
 
-def read_history(config: Config) -> History:
-    """Raises `StoreError` if the state is missing, damaged, foreign or out of date."""
+def read_history(config: Config, listings: dict[str, Listing] | None = None) -> History:
+    """Raises `StoreError` if the state is missing, damaged, foreign or out of date.
+
+    Earlier `listings` will do, as whatever has been published since has rewritten the receipt.
+    """
     # The output is listed first: another apply commits before it publishes, so whatever is seen
     # there is in a ledger read afterwards.
-    listings = list_output(config.output)
+    listings = list_output(config.output) if listings is None else listings
     files = frozenset((t, name, f) for name, found in listings.items() for t, f in found.files)
     stamped = os.path.lexists(config.output / RECEIPT) or any(f == MANIFEST for *_, f in files)
     holding = config.output if stamped else None

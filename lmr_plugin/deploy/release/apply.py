@@ -168,11 +168,11 @@ class _Writer(contextlib.ExitStack):
             return
         self.enter_context(state.locked(self._config.state, 0o700))
         self.enter_context(state.locked(self._config.output, 0o755))
-        latest = read_history(self._config)
+        latest = read_history(self._config, self.history.listings)
         if _text(latest.ledger) != _text(self.history.ledger):
             raise Overtaken
         state.keep_private(self._config.state)
-        self.history, self._locked = dataclasses.replace(latest, ledger=self.history.ledger), True
+        self._locked = True
 
     def commit(self, ledger: Ledger, writes: Mapping[str, _Write]) -> None:
         """Commit `ledger` in one transaction, with some snapshots as their `writes` leave them."""

@@ -140,18 +140,19 @@ def series(points: Sequence[PeriodCells], keys: Sequence[tuple[str, ...]]) -> st
         )
     across = 1 if len(keys) == 1 else 2 if len(keys) in (2, 4) else 3
     down = -(-len(keys) // across)
-    ticks = points[:: -(-len(points) // (8 // across + 1))]
+    labels = (100 // across) // (len(points[0].name) + 3)  # as many as fit side by side
+    ticks, many = points[:: -(-len(points) // max(labels, 2))], len(points) > 60 // across
     with _figure(
         0.5 + (3 if across == 1 else 1.7) * down, nrows=down, ncols=across, squeeze=False
     ) as (figure, grid):
         for axes, key in zip(grid.flat, keys, strict=False):
             value, low, high = np.array([found.get(key, [np.nan] * 3) for found in figures]).T
-            if len(points) > 60 // across:
+            if many:
                 axes.fill_between(days, low, high, color=COLOURS[0], alpha=0.25, linewidth=0)
+                axes.plot(days, value, ".", markersize=2, color=COLOURS[0])
             else:
                 axes.vlines(days, low, high, color=COLOURS[0], alpha=0.35, linewidth=5)
-            size = 3.5 if len(points) <= 60 // across else 1
-            axes.plot(days, value, "o-", markersize=size, linewidth=0.8, color=COLOURS[0])
+                axes.plot(days, value, "o-", markersize=3.5, linewidth=0.8, color=COLOURS[0])
             axes.set_xticks([p.first.toordinal() for p in ticks], [_label([p.name]) for p in ticks])
             axes.update_datalim([(days[0], 0), (days[-1], 0)], updatey=False)
             axes.autoscale_view()

@@ -10,7 +10,7 @@ import io
 import json
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,7 @@ from ..ledger.output import MANIFEST
 from ..planning.plan import Plan
 from ..planning.summary import Summary
 from ..release.manifest import MANIFEST_VERSION
-from ..release.tables import from_text
+from ..release.tables import as_text, from_text
 from ..statistics import description
 from ..statistics.adding_up import TOTAL
 from ..statistics.measures import MEASURES
@@ -63,17 +63,22 @@ def damaged(path: Path) -> StoreError:
 
 
 def read_table(
-    folder: Path, entry: dict[str, Any], dated: bool
+    folder: Path, entry: dict[str, Any], dated: bool, only: Collection[tuple[str, ...]] = ()
 ) -> tuple[list[str], list[list[str]], Cells]:
-    """The header, the rows as they are written, and the cells to draw, all without `period`."""
+    """The header, the rows as they are written, and the cells to draw, all without `period`.
+
+    `only` are the keys of the rows to take, if not all.
+    """
     path = folder / Path(entry["file"]).name
     content = path.read_bytes() if path.is_file() else b""
     if hashlib.sha256(content).hexdigest() != entry["sha256"]:
         raise damaged(path)
     lines = list(csv.reader(io.StringIO(content.decode(), newline="")))
-    if dated and lines[0][0] == PERIOD:
-        lines = [line[1:] for line in lines]
-    width = lines[0].index("value")
+    start = int(dated and lines[0][0] == PERIOD)
+    end = lines[0].index("value")
+    if written := {tuple(map(as_text, keys)) for keys in only}:
+        lines[1:] = (line for line in lines[1:] if tuple(line[start:end]) in written)
+    width, lines = end - start, [line[start:] for line in lines]
     header, *rows = ([*map(from_text, line[:width]), *line[width:]] for line in lines)
     value, low, high = (
         np.array([row[header.index(name, width)] for row in rows], float)
@@ -165,14 +170,12 @@ def _series(name: str, periods: Manifests) -> dict[str, Any] | None:
     points, count = [], 0
     for folder, manifest in reversed(alike.items()):
         with _reading(folder):
-            cells = read_table(folder, manifest["statistics"][name], dated=True)[2]
+            cells = read_table(folder, manifest["statistics"][name], True, chosen)[2]
             first, last = (dt.date.fromisoformat(manifest["period"][e]) for e in ("first", "last"))
         if not chosen:
             largest = np.argsort(-cells.value, kind="stable")[: charts.MOST_PANELS]
             chosen, count = [cells.keys[row] for row in sorted(largest)], len(cells.keys)
-        wanted = set(chosen)
-        shown = cells.take([row for row, keys in enumerate(cells.keys) if keys in wanted])
-        points.append(charts.PeriodCells(manifest["snapshot"], first, last, shown))
+        points.append(charts.PeriodCells(manifest["snapshot"], first, last, cells))
     if not chosen:
         return None
     return {

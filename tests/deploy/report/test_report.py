@@ -6,7 +6,9 @@ import shutil
 from xml.etree import ElementTree
 
 import pytest
-from support.site import count, every_mechanism, run
+from support.site import EXACT, count, every_mechanism, run
+
+from lmr_plugin.deploy.report import pages
 
 
 def charts(page):
@@ -67,3 +69,31 @@ def test_the_operator_page_needs_only_the_plan(site):
     assert "internal" in accuracy
     assert not site.state.exists()
     assert ".html" in site.run("report", "--out", site.path, code=1)
+
+
+def test_a_series_is_drawn_from_its_tiers_folder_alone(site, monkeypatch):
+    del site.config["snapshot"]
+    site.config["periods"] = {"of": "seen", "step": "month", "from": "2020-01-01"}
+    site.config["columns"]["region"]["values"] = ["north", "=south"]
+    rows = [(f"2020-0{m}-01", "=south", 1, 5) for m in range(1, 5) for _ in range(10 * m)]
+    site.write_data(["seen", "region", "day", "cost"], rows)
+    site.set_tiers(public=EXACT)
+    site.set_statistics(people=count(measure="sum", of="cost"), grid=count(by=["region", "day"]))
+    site.run("apply", "--until", "2020-01-31")
+    site.statistics["people"] = count()
+    site.config["periods"]["from"] = "2020-02-01"
+    site.run("apply", "--until", "2020-04-30")
+    assert "for one period" in page_of(site, site.path)
+    drawn, draw = [], pages.charts.series
+    monkeypatch.setattr(pages.charts, "series", lambda *a: drawn.append(a[0]) or draw(*a))
+    handed = (site.output / "public").rename(site.folder / "handed")
+    shutil.rmtree(site.state)
+    page = page_of(site, handed)
+    south = {p.name: p.cells.value[p.cells.keys.index(("=south",))] for p in drawn[0]}
+    assert south == {"2020-02": 20, "2020-03": 30, "2020-04": 40}  # January's was a sum
+    assert [len(points) for points in drawn] == [3, 4]
+    assert page.count("measured something else") == page.count('class="cross"') == 1
+    assert "=south" in charts(page)[0]
+    assert "for this one period" in page_of(site, handed / "2020-01")
+    (handed / "2020-02/people.csv").write_text("period,region,value\n")
+    assert "not as it was published" in run("report", handed, code=4)
