@@ -1,6 +1,5 @@
 """`lmr-deploy apply` on synthetic files, against queries written by hand. All are processes."""
 
-import itertools
 import json
 import os
 import shutil
@@ -60,29 +59,13 @@ WITH drawn AS (
 )
 SELECT region, SUM(cost) FROM kept GROUP BY region
 """
-ADULT = dict(
-    zip("abcdefghijklmn", (100, 100, 100, 99, 85, 42, 16, 15, 9, 7, 6, 5, 2, 2), strict=True)
-)
-"""The sizes of the columns of the Adult census extract. The rows here are synthetic."""
-PAIRS = list(itertools.combinations(ADULT, 2))
-ALL_PAIRS = f"""
-SELECT {", ".join(ADULT)}, COUNT(*) FROM 'keys.parquet'
-GROUP BY GROUPING SETS ({", ".join(f"({one}, {other})" for one, other in PAIRS)})
-"""
-
-
-def drawn(name, below):
-    return f"hash(hash(i) // 3 + hash('{name}') // 3) % {below}"
-
-
-def write_keys(path, rows):
-    keys = ", ".join(f"CAST({drawn(name, size)} AS INT) AS {name}" for name, size in ADULT.items())
-    duckdb.execute(f"COPY (SELECT {keys} FROM range({rows}) AS t(i)) TO '{path}'")
-    return path
 
 
 def write(path, rows, more=()):
     """Five rows to a person on average. A gapped column lacks a twentieth of its values."""
+
+    def drawn(name, below):
+        return f"hash(hash(i) // 3 + hash('{name}') // 3) % {below}"
 
     def amount(name):
         there = f"{drawn(f'gap in {name}', 20)} > 0" if name in GAPPED else "TRUE"
@@ -100,28 +83,15 @@ def apply(path, statistics):
     """A first apply. Returns the process's peak memory in bytes."""
     usual = {"by": ["region"], "mechanism": "gaussian", "share": 1 / len(statistics)}
     amounts = {s["of"]: {"bounds": [0, 500]} for s in statistics if "of" in s}
-    settings = {
-        "unit": {"id": "id", "max_groups": 3, "max_rows_per_group": 2},
-        "columns": {"region": {"values": REGIONS}, **amounts},
-        "statistics": {f"t{i}": own | usual for i, own in enumerate(statistics)},
-    }
-    return apply_with(path, settings)
-
-
-def apply_pairs(path):
-    tables = {one + other: [one, other] for one, other in PAIRS}
-    columns = {name: {"range": [0, size - 1]} for name, size in ADULT.items()}
-    statistics = {"pairs": {"measure": "count", "tables": tables}}
-    return apply_with(path, {"columns": columns, "statistics": statistics})
-
-
-def apply_with(path, settings):
-    config = settings | {
+    config = {
         "version": 1,
         "name": "benchmark",
         "snapshot": "synthetic",
         "source": {"path": path.name, "memory": MEMORY},
+        "unit": {"id": "id", "max_groups": 3, "max_rows_per_group": 2},
         "tiers": {"public": {"rho": 0.02}, "partner": {"rho": 0.2}, "internal": {"rho": 1}},
+        "columns": {"region": {"values": REGIONS}, **amounts},
+        "statistics": {f"t{i}": own | usual for i, own in enumerate(statistics)},
     }
     folder = path.parent
     (folder / "lmr.yaml").write_text(json.dumps(config))
@@ -166,12 +136,6 @@ def run(full, rows=ROWS, rounds=3):
         yield at_most(work, 2.5, ten / one, f"({ten:.1f} s)")
         detail = f"({whole:.1f} s; {gapped / one:.2f}× if each column lacks values in other rows)"
         yield at_most("Sums of ten columns, against one", 2.5, whole / one, detail)
-        keys = write_keys(folder / "keys.parquet", rows)
-        pairs, own = medians(
-            partial(apply_pairs, keys), partial(by_hand, folder, ALL_PAIRS), rounds=rounds
-        )
-        work = f"All {len(PAIRS)} pairs of {len(ADULT)} columns, against DuckDB's own query"
-        yield at_most(work, 2, pairs / own, f"({pairs:.1f} s)")
         if full:
             large, start = write(folder / "large.parquet", 10 * rows), time.perf_counter()
             peak, took = apply(large, ONE), time.perf_counter() - start

@@ -166,7 +166,7 @@ def _about_clamping(query: Query, survey: Survey) -> Iterator[str]:
         yield "\n  ".join([heading, *_by_column(query, survey, clamps=True)])
         return
     for loss in survey.losses or ():
-        if loss.alike >= max(2, LIKE_A_CODE * loss.rows):
+        if loss.alike > 1 and loss.alike >= LIKE_A_CODE * loss.rows:
             yield (
                 f"clamps {_rows(loss.alike)} that have one and the same value, which looks like a "
                 f"code.\n  {_line(query, loss)}"
