@@ -37,9 +37,16 @@ _SCALE_ARGUMENT = {
     "dp_sum": 3,
     "noise": 1,
 }
-# Functions that raise no error on any value: those for keys, then those that truncation adds.
-_INFALLIBLE = {"Boolean", "Clip", "Cut", "FillNull", "Replace", "TemporalExpr", "ToPhysical"}
-_INFALLIBLE |= {"AsStruct", "Hash", "Random", "Range", "Rank", "Reverse"}
+# Functions and aggregates that raise no error on any value.
+_INFALLIBLE = {"Abs", "Cut", "FillNull", "Negate", "NullCount", "ToPhysical"}
+_INFALLIBLE |= {"AsStruct", "Hash", "Rank", "Reverse"}
+_INFALLIBLE |= {"IsNull", "IsNotNull", "IsNan", "IsNotNan", "IsFinite", "IsInfinite", "IsBetween"}
+_INFALLIBLE |= {"Not", "Any", "All", "AnyHorizontal", "AllHorizontal"}
+_INFALLIBLE |= {"Millennium", "Century", "Year", "IsoYear", "Quarter", "Month", "Week", "WeekDay"}
+_INFALLIBLE |= {"Day", "OrdinalDay", "Hour", "Minute", "Second"}
+_INFALLIBLE |= {"Millisecond", "Microsecond", "Nanosecond"}
+_INFALLIBLE |= {"Count", "NUnique", "First", "Last", "Min", "Max"}
+_INFALLIBLE |= {"Sum", "Mean", "Median", "Std", "Var"}
 _SUMMED = "summed values"
 
 _REWRITES = {
@@ -84,6 +91,7 @@ class QueryPlan:
         self._rows = step["input"]
         self._calls = [_noise_call(column) for column in step.get("aggs", step.get("expr"))]
 
+        _check_time_zones(step)
         source, written = _check_steps(self._rows)
         self.no_rows = _frame(source).clear()
         if kind == "GroupBy":
@@ -210,20 +218,49 @@ def _check_steps(rows: Node) -> tuple[Node, set[str]]:
     columns = step.get("exprs") or step.get("expr") or step.get("aggs") or []
     if any(_find("FfiPlugin", columns)):
         raise RefusedError(_ONLY_NOISE)
-    windows = [{"Over": window} for window in _find("Over", step.get("predicate"))]
-    for truncation in step.get("keys", windows):
-        _check_infallible(truncation, step["input"])
+    truncation = [{"Over": window} for window in _find("Over", step.get("predicate"))]
+    if kind == "GroupBy":
+        truncation = [*step["keys"], *columns, *step["predicates"]]
+    for expression in truncation:
+        _check_infallible(expression, step["input"])
+    for window in _find("Over", truncation):
+        _rehearse_window(window, step["input"])
     return source, written.union(map(_name, columns))
+
+
+def _rehearse_window(window: Node, rows: Node) -> None:
+    """Refuse a `window` whose function is faulty whatever the values, as by a repeated edge.
+
+    Polars does not run the function on no rows, so its error would show that there are some.
+    """
+    if any(None in cut["breaks"] for cut in _find("Cut", window)):  # lost in a copy of the plan
+        raise RefusedError("Polars cannot cut at an infinity or a NaN. Leave out that edge")
+    try:
+        _frame(rows).clear().select(_expression(window["function"])).collect()
+    except polars().exceptions.PolarsError as error:
+        raise RefusedError(f"Polars cannot compute a key of the truncation: {error}") from None
+
+
+def _check_time_zones(step: Node) -> None:
+    """Refuse to parse text as a local time, which raises an error even if it is not strict."""
+    for dtype, _ in _find("Strptime", step):
+        if any(zone not in (None, {"inner": "UTC"}) for _, zone in _find("Datetime", dtype)):
+            raise RefusedError(
+                "parsing in a time zone fails on a time that the clocks skip, and the error would "
+                "show one person's value. Leave out time_zone"
+            )
 
 
 def _check_infallible(key: Node, rows: Node) -> None:
     """Refuse a `key` that might raise an error on some of the `rows`.
 
     The error would show that such a row exists, and quote it. OpenDP makes other expressions give
-    null instead, but runs the keys of a group-by or a truncation as they were written.
+    null instead, but runs the keys of a group-by, and all of a truncation, as they were written.
     """
     match key:
-        case "Len" | {"Column": _} | {"Literal": _}:
+        case "Len" | {"Column": _}:
+            operands: list[Node] = []
+        case {"Literal": _} if _is_scalar(key):
             operands = []
         case {"Alias": [inner, _]}:
             operands = [inner]
@@ -233,29 +270,59 @@ def _check_infallible(key: Node, rows: Node) -> None:
             operands = list(branches.values())
         case {"Cast": cast} if cast["options"] != "Strict" or _always_casts(key, rows):
             operands = [cast["expr"]]
+        case {"Function": call} if _never_raises_with_constants(call):
+            operands = call["input"][:1]
         case {"Function": call} if _never_raises(call):
             operands = call["input"]
+        case {"Agg": aggregate} if _opened(aggregate)[0] in _INFALLIBLE:
+            match _opened(aggregate)[1]:
+                case {"input": inner} | [inner, _] | inner:  # some have options too
+                    operands = [inner]
         case {"Over": {"function": inner, "partition_by": by, "order_by": None}}:
             operands = [inner, *by]
         case {"SortBy": {"expr": inner, "by": by}}:
             operands = [inner, *by]
         case _:
             raise RefusedError(
-                f"the key {_name(key)!r} is computed in a way that could fail on one person's "
-                "value, and the error would show it. Compute each key first, as in "
-                ".with_columns(key=...), and then group or truncate by its name"
+                f"{_name(key)!r} is computed in a way that could fail on one person's value, and "
+                "the error would show it. Compute it first, as in .with_columns(key=...), and "
+                "then use its name in the group_by or the truncation"
             )
     for operand in operands:
         _check_infallible(operand, rows)
 
 
+def _never_raises_with_constants(call: Node) -> bool:
+    """Whether `call` has only constants beside its first input, and accepts any value of that."""
+    match call["function"], call["input"][1:]:
+        case {"Clip": _}, bounds:
+            return all(_is_scalar(bound) for bound in bounds)
+        case {"Boolean": {"IsIn": _}}, [{"Literal": _}]:
+            return True
+        case "Replace", [{"Literal": _}, {"Literal": _}]:
+            return True
+        case {"ReplaceStrict": _}, [{"Literal": _}, {"Literal": _}, default]:
+            return _is_scalar(default)
+    return False
+
+
+def _is_scalar(expression: Node) -> bool:
+    """Whether `expression` is one constant. A Series would fit only one number of rows."""
+    kind, value = _opened(expression)
+    return kind == "Literal" and _opened(value)[0] in ("Dyn", "Scalar")
+
+
 def _never_raises(call: Node) -> bool:
     """Whether the function of `call` gives a result or a null for every value."""
     match call["function"]:
-        case {"ReplaceStrict": _}:
-            return len(call["input"]) == 4  # the fourth is the default
-        case {"StringExpr": {"Strptime": [dtype, options]}}:  # a time zone skips some times
-            return not options["strict"] and not any(zone for _, zone in _find("Datetime", dtype))
+        case {"Boolean": function} | {"TemporalExpr": function}:
+            return _opened(function)[0] in _INFALLIBLE
+        case {"StringExpr": {"Strptime": [_, options]}}:
+            return not options["strict"] and options["format"] is not None
+        case {"Range": {"IntRange": {"step": 1, "dtype": {"Literal": "Int64" | "UInt32"}}}}:
+            return bool(call["input"] == [{"Literal": {"Dyn": {"Int": 0}}}, "Len"])
+        case {"Random": {"method": "Shuffle"}}:
+            return True
     return _opened(call["function"])[0] in _INFALLIBLE
 
 

@@ -297,6 +297,68 @@ def test_a_truncation_by_a_key_that_could_fail_is_refused():
             lmr.from_polars(truncated.select(length()))
 
 
+def people():
+    return context(unit=dp.unit_of(contributions=1, identifier="id"))
+
+
+def sorted_by(key):
+    return lambda q: q.truncate_per_group(1, keep=dp.polars.SortBy(key))
+
+
+def for_each_person(aggregate):
+    return lambda q: q.group_by("id").agg(v=aggregate)
+
+
+def parsed(**options):
+    return pl.col.g.str.to_datetime("%F %R", **options)
+
+
+NO_VALUES = pl.lit(pl.Series([], dtype=pl.Int64))
+
+
+@pytest.mark.parametrize(
+    ("truncate", "reason"),
+    [
+        (sorted_by(pl.col.x.replace(pl.col.x, pl.col.cell)), FAILS),
+        (sorted_by(pl.col.x.clip(pl.col.cell)), FAILS),
+        (sorted_by(NO_VALUES), FAILS),
+        (sorted_by(pl.int_range(pl.col.x.first())), FAILS),
+        (sorted_by(pl.col.x.cast(pl.Date, strict=False).dt.offset_by(pl.col.g)), FAILS),
+        (sorted_by(pl.col.g.dt.year()), "cannot compute a key"),
+        (sorted_by(pl.col.x.replace([1, 1], [2, 3])), "cannot compute a key"),
+        (lambda q: q.truncate_num_groups(1, [pl.col.x.cut([1, 1])], "last"), "cannot compute a"),
+        (lambda q: q.truncate_num_groups(1, [pl.col.x.cut([1, np.inf])], "last"), "that edge"),
+        (for_each_person(pl.col.x.pow(pl.col.x - 2).sum()), FAILS),
+        (for_each_person(pl.col.x.replace(pl.col.x, pl.col.cell).max()), FAILS),
+        (for_each_person((pl.col.x + NO_VALUES).std()), FAILS),
+        (
+            lambda q: q.with_columns(t=parsed(time_zone="Europe/London")).truncate_per_group(1),
+            "Leave out time_zone",
+        ),
+    ],
+)
+def test_a_step_that_would_fail_only_on_some_data_is_refused_unspent(truncate, reason):
+    budget = people()
+    with pytest.raises(lmr.LosslessError, match=reason):
+        lmr.from_polars(truncate(budget.query()).select(length()))
+    assert budget.current_privacy_loss() == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "truncate",
+    [
+        sorted_by(-pl.col.x.clip(1, 3).replace({1: 2})),
+        lambda q: sorted_by(pl.col.t.dt.year())(q.with_columns(t=parsed())),
+        lambda q: q.with_columns(t=parsed(time_zone="UTC")).truncate_per_group(1),
+        for_each_person(pl.col.x.sum() + pl.col.x.max() + pl.col.x.std() + pl.len()),
+    ],
+)
+def test_truncations_that_cannot_fail_keep_one_row_for_each_person(truncate):
+    table = lmr.from_polars(truncate(people().query()).select(length())).release()
+    assert table.item() == pytest.approx(200, abs=8)
+
+
 def test_a_margin_does_not_make_public_the_keys_of_a_replaced_column():
     large = pl.col.x > 2
     budget = context(margins=[dp.polars.Margin(by=[large], invariant="keys")])
