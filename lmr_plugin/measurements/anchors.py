@@ -24,7 +24,9 @@ from ..noise.upward import float_up
 from .chaining import make_measurement
 from .spaces import Numbers, any_scale, exact_distance, numbers
 
-LARGEST_CONVERTIBLE_RHO = 6e4
+# OpenDP converts a ρ of up to about 7e4. The margin is for a caller who searches over a multiple of
+# the scale, or over a composition.
+SAFELY_CONVERTIBLE_RHO = 60.0
 
 
 def names_our_sampler(sampler: object) -> bool:
@@ -76,16 +78,16 @@ def loss(family: NoiseFamily, sensitivity: Fraction, scale: float) -> float:
     return float_up(ratio**2 / 2 if family.guarantee == "rho" else ratio)
 
 
-def loss_without_noise(family: NoiseFamily, at_half: float) -> float:
-    """The price at scale 0, given that at scale 0.5. Such a measurement is never run.
+def loss_without_noise(family: NoiseFamily, next_tried: float) -> float:
+    """The price at scale 0, given the most that a search meets next. It is never run at scale 0.
 
     It is infinite, with one exception for the sake of OpenDP 0.16's search, which tries 0 and then
     0.5. OpenDP can state an infinite ρ as (ε, δ), but overflows on a large finite one, and its
-    search gets past errors only if they start at 0. So if 0.5 would overflow, 0 must do so too.
+    search gets past errors only if they start at 0. So if 0.5 may overflow, 0 must do so too.
     """
-    if family.guarantee == "rho" and at_half > LARGEST_CONVERTIBLE_RHO:
-        return max(at_half, 1e150)
-    return math.inf if at_half else 0.0
+    if family.guarantee == "rho" and next_tried > SAFELY_CONVERTIBLE_RHO:
+        return max(next_tried, 1e150)
+    return math.inf if next_tried else 0.0
 
 
 def sealed_ladder_function(

@@ -109,8 +109,9 @@ def make_lossless_reading(
 
     def privacy_map(d_in: float) -> float:
         sensitivity = source.sensitivity(d_in)
-        if not scale:
-            return anchors.loss(Gaussian(), sensitivity, scale)
+        if not scale:  # a search halves the scale for free until it is under the ceiling
+            next_tried = anchors.loss(Gaussian(), sensitivity, min(ceiling / 2, 0.5))
+            return anchors.loss_without_noise(Gaussian(), next_tried)
         precision = max(Fraction(scale) ** -2 - Fraction(ceiling) ** -2, Fraction(0))
         return float_up(sensitivity**2 * precision / 2)
 

@@ -210,6 +210,29 @@ def test_the_search_under_epsilon_and_delta_gets_past_a_huge_rho(ask, rows):
     assert query.resolve().map(rows)[0] == pytest.approx(5.2215, rel=1e-9)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("make", "d_in", "scale"),
+    [
+        (lambda s: lmr.make_lossless_gaussian(*spaces.number(float), s / 10), 100.0, 1000),
+        (
+            lambda s: lmr.make_lossless_reading(
+                *spaces.number(float), s, ladder=lmr.from_release(1.0, 0.001)
+            ),
+            1.0,
+            (1 + 0.001**-2) ** -0.5,
+        ),
+    ],
+)
+def test_the_search_gets_past_a_huge_rho_at_any_small_scale(make, d_in, scale):
+    def converted(scale):  # (5.2215, 1e-6) is a ρ of 0.5
+        return dp.c.make_fix_delta(dp.c.make_zCDP_to_approxDP(make(scale)), 1e-6)
+
+    found = dp.binary_search_param(converted, d_in, (5.2215, 1e-6))
+    assert found == pytest.approx(scale, rel=1e-4)
+    assert make(found).map(d_in) == pytest.approx(0.5, rel=1e-4)
+
+
 def test_a_scale_out_of_range_is_refused_before_anything_is_spent():
     budget = context(epsilon=1e-4)
     for scale, reason in [((), "scale must be"), ((1e14,), "scale must be"), ((0.0,), "budget")]:
