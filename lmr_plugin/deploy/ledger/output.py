@@ -137,10 +137,11 @@ def compare(
     for tier, access in accesses.items():
         if any(tier in s.folders and not s.retracted for s in shapes.values()):
             found += _folder(config.output / tier, access)
-    wanted, absent = repr(accesses), Listing(_digest([]), True, [])
+    wanted = {k: repr([(t, accesses.get(t)) for t in s.folders]) for k, s in shapes.items()}
+    absent = Listing(_digest([]), True, [])
     for name in ledger.index if only is None else only:
         entry, listing = ledger.index[name], (listings or {}).get(name, absent)
-        mark = listing.digest, _digest(entry.record + wanted)
+        mark = listing.digest, _digest(entry.record + wanted[entry.shape])
         if listings is None or entry.checked != mark:
             amiss = list(_snapshot(config.output, name, ledger.snapshots[name], accesses))
             found += amiss
