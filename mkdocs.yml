@@ -23,7 +23,7 @@ plugins:
       handlers:
         python:
           options:
-            force_inspection: true # the `then_` forms are made at run time
+            filters: ["!^_"]
             show_root_heading: true
             show_source: false
             heading_level: 3

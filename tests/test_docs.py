@@ -111,3 +111,28 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.+)", target.read_text(encoding="utf-8"))
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_page_on_the_trusted_core_is_true_to_the_code():
+    page = (ROOT / "docs/internals/trusted-core.md").read_text(encoding="utf-8")
+    tests = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("tests/**/test_*.py"))
+    steps = re.findall(r"(?m)^\| .+ \| (`.+`) \| `(\w+)` \|$", page)
+    assert len(steps) == page.count("\n| ") - page.count("| Claim |")
+    for files, test in steps:
+        assert f"def {test}(" in tests
+        for file in re.findall("`(.+?)`", files):
+            assert (ROOT / "lmr_plugin" / file).exists(), file
+    core = set(re.findall(r"`([\w/]+\.py)`", page.partition("## What you need only")[0]))
+    lines = sum((ROOT / "lmr_plugin" / file).read_bytes().count(b"\n") for file in core)
+    said = re.search(r"The core is (\d+) files and about ([\d,]+) lines", page)
+    assert int(said[1]) == len(core)
+    assert int(said[2].replace(",", "")) == pytest.approx(lines, rel=0.03)
+
+
+def test_every_file_that_the_manual_names_exists():
+    files = [f"/{path.relative_to(ROOT)}" for path in ROOT.glob("[lt]*/**/*.py")] + [
+        "/lmr_deploy.py"
+    ]
+    for page in ROOT.glob("docs/internals/*.md"):
+        for named in re.findall(r"`([\w/]+\.py)`", page.read_text(encoding="utf-8")):
+            assert any(file.endswith(f"/{named}") for file in files), (page.name, named)

@@ -7,6 +7,7 @@ import os
 import re
 import subprocess
 import sys
+from collections import Counter
 
 from support.site import ROOT, Site
 
@@ -18,7 +19,7 @@ LAYERS = [
     {"hookspecs", "plugins"},
     {"ladders"},
     {"measurements"},
-    {"builtin", "by_name", "from_polars", "adoption", "testing", "_api", "__init__"},
+    {"builtin", "by_name", "adoption", "testing", "__init__"},
     {"deploy"},
 ]
 STAGES = [
@@ -111,3 +112,13 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
     for arguments in (["init", "new.yaml"], ["apply", config, "--yes"], ["report", config]):
         subprocess.check_output([sys.executable, installed / "bin/lmr-deploy", *arguments], **where)
     assert (tmp_path / "releases/public/q1/people.csv").exists()
+
+
+def test_no_type_name_is_defined_twice():
+    names = Counter()
+    for path in ROOT.glob("lmr_plugin/**/*.py"):
+        for node in ast.parse(path.read_text(encoding="utf-8")).body:
+            target = node.targets[0] if isinstance(node, ast.Assign) else node
+            name = getattr(target, "name" if isinstance(node, ast.ClassDef) else "id", "")
+            names[name] += bool(re.match("[A-Z][a-z]", name))
+    assert [name for name, count in names.items() if count > 1] == []

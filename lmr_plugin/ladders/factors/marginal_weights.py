@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from ...noise.family import Array
-from .nests import Level, Nest, Table
+from .nests import Nest, NestLevel, TableLevels
 
 MOST_ROUNDS = 2000
 RAGGED_ROUNDS = 500
@@ -28,14 +28,17 @@ LEAST_DUAL = 1e-3  # of an equal share: one that falls much lower takes too long
 TINY = 1e-100  # an only child has no cost and no variance, and this keeps 0/0 away
 
 
-def parts_of(table: Table) -> list[Table]:
+def parts_of(table: TableLevels) -> list[TableLevels]:
     """Every table that `table` can be added up to, with itself last."""
     choices = ([(), *(((axis, d),) for d in range(1, depth + 1))] for axis, depth in table)
     return [sum(chosen, ()) for chosen in product(*choices)]
 
 
 def solve(
-    nests: Sequence[Nest], ragged: Sequence[int], parts: Sequence[Table], printed: Sequence[Table]
+    nests: Sequence[Nest],
+    ragged: Sequence[int],
+    parts: Sequence[TableLevels],
+    printed: Sequence[TableLevels],
 ) -> dict[str, Any]:
     """Weights for `parts`, as in `Marginals.weights_json`, that suit the `printed` tables."""
     pairs = _Pairs(parts, printed)
@@ -60,7 +63,7 @@ def solve(
             break
         duals = _reweighted(duals, errors)
 
-    runs: dict[Table, list[list[int]]] = {}
+    runs: dict[TableLevels, list[list[int]]] = {}
     for axis in axes:
         units *= axis.round_into(runs)
     weights = whole_weights(1 / (np.sqrt(variances * (cost / variances).sum()) * units))
@@ -70,14 +73,14 @@ def solve(
 class _Pairs:
     """Every printed table with each of its parts: `table` and `part` hold their positions."""
 
-    def __init__(self, parts: Sequence[Table], printed: Sequence[Table]) -> None:
+    def __init__(self, parts: Sequence[TableLevels], printed: Sequence[TableLevels]) -> None:
         self.parts, self.printed = parts, printed
         position = {part: index for index, part in enumerate(parts)}
         pairs = [(n, position[part]) for n, table in enumerate(printed) for part in parts_of(table)]
         self.table, self.part = np.array(pairs).T
 
 
-def _depths(tables: Sequence[Table], axis: int) -> Array:
+def _depths(tables: Sequence[TableLevels], axis: int) -> Array:
     return np.array([dict(table).get(axis, 0) for table in tables])
 
 
@@ -118,14 +121,14 @@ def _reweighted(duals: Array, values: Array) -> Array:
 class _Alike:
     """A level of a nest, with one entry for each class of keys that symmetry makes alike."""
 
-    def __init__(self, level: Level, parent_classes: Array, shapes: Array) -> None:
+    def __init__(self, level: NestLevel, parent_classes: Array, shapes: Array) -> None:
         kinds = int(shapes.max()) + 1
         codes, self.classes, self.keys = np.unique(
             level.copy_down(parent_classes) * kinds + shapes,
             return_inverse=True,
             return_counts=True,
         )
-        self.level = Level(codes // kinds)
+        self.level = NestLevel(codes // kinds)
         self.per_parent = self.keys / self.level.copy_down(np.bincount(parent_classes))
         self.only_child = self.level.over_siblings(self.per_parent) == 1
 
@@ -134,7 +137,7 @@ class _Alike:
         return self.level.over_siblings(self.per_parent * values)
 
 
-def _classes(levels: Sequence[Level]) -> list[_Alike]:
+def _classes(levels: Sequence[NestLevel]) -> list[_Alike]:
     """Two keys are alike if their parents are, and the trees below them have one shape."""
     shapes = [np.zeros(len(levels[-1].parents), np.int64)]
     hashes = np.random.default_rng(0)
@@ -235,7 +238,7 @@ class _RaggedAxis:
             below = each.level.add_up(need[:, :-1] * self._shares[at][:, None] ** 2)
             mass = each.level.add_up(mass)
 
-    def round_into(self, runs: dict[Table, list[list[int]]]) -> Array:
+    def round_into(self, runs: dict[TableLevels, list[list[int]]]) -> Array:
         """Records whole shares and multipliers. Returns the factor that each part gains by it."""
         units = np.ones(self._shape[:2])
         for (prefix, row), (at, level) in product(self._rows.items(), enumerate(self._levels)):

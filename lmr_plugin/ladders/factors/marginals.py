@@ -25,7 +25,7 @@ from ...noise.upward import root_up
 from . import marginal_weights
 from .base import Factors
 from .marginal_weights import parts_of
-from .nests import Centring, Nest, Table, along
+from .nests import Centring, Nest, TableLevels, along
 from .running_sums import differences, integers_for, rounded_running_sums
 
 MOST_TABLES = 2048
@@ -81,11 +81,11 @@ class Marginals(Factors):
         _check_limit(self.rows, MOST_ROWS, "cells and subtotals to measure", smaller)
         _check_limit(self.outputs, MOST_ROWS, "figures to print", smaller)
 
-    def _find_parts(self) -> list[Table]:
+    def _find_parts(self) -> list[TableLevels]:
         """In the order of R's blocks, in which a part comes after those that it adds up to."""
         narrower = "Use fewer tables, or tables of fewer columns"
         what = "combinations of columns to measure, counting every subtotal"
-        parts: set[Table] = set()
+        parts: set[TableLevels] = set()
         for table in self._tables:
             if self._totals:
                 columns = "columns in a table with totals, counting a nest as one"
@@ -95,23 +95,23 @@ class Marginals(Factors):
             _check_limit(len(parts), MOST_PARTS, what, narrower)
         return sorted(parts, key=lambda part: (sum(depth for _, depth in part), part))
 
-    def _as_part(self, table: Table) -> Table:
+    def _as_part(self, table: TableLevels) -> TableLevels:
         """A part has its most ragged axes last, where their centring can suit the axes before."""
         return tuple(sorted(table, key=lambda pair: self._order.index(pair[0])))
 
-    def _shape(self, table: Table) -> list[int]:
+    def _shape(self, table: TableLevels) -> list[int]:
         return [self._nests[axis].sizes[depth] for axis, depth in table]
 
-    def _printed_shape(self, table: Table) -> list[int]:
+    def _printed_shape(self, table: TableLevels) -> list[int]:
         if not self._totals:
             return self._shape(table)
         return [sum(self._nests[axis].sizes[: depth + 1]) for axis, depth in table]
 
-    def _in_part_order(self, table: Table, cells: Array) -> Array:
+    def _in_part_order(self, table: TableLevels, cells: Array) -> Array:
         dims = [table.index(pair) for pair in self._as_part(table)]
         return cells.reshape(self._shape(table)).transpose(dims)
 
-    def _in_table_order(self, table: Table, cells: Array) -> Array:
+    def _in_table_order(self, table: TableLevels, cells: Array) -> Array:
         return cells.transpose([self._as_part(table).index(pair) for pair in table]).ravel()
 
     # The weights
@@ -138,13 +138,13 @@ class Marginals(Factors):
         return int(self.weights_json["exponent"])
 
     @cached_property
-    def _weights(self) -> dict[Table, int]:
+    def _weights(self) -> dict[TableLevels, int]:
         return dict(zip(self._parts, map(int, self.weights_json["parts"]), strict=True))
 
     @cached_property
-    def _centrings(self) -> dict[Table, Centring]:
+    def _centrings(self) -> dict[TableLevels, Centring]:
         """How each part is centred along its last axis. Its prefixes, as parts, say the rest."""
-        centrings: dict[Table, Centring] = {}
+        centrings: dict[TableLevels, Centring] = {}
         stored = iter(self.weights_json["ragged"])
         for part in self._parts[1:]:
             axis, depth = part[-1]
@@ -214,7 +214,7 @@ class Marginals(Factors):
         ends = np.cumsum([math.prod(self._shape(part)) for part in self._parts])
         blocks = dict(zip(self._parts, np.split(noisy, ends[:-1]), strict=True))
 
-        def estimate(prefix: Table, rest: Table) -> Array:
+        def estimate(prefix: TableLevels, rest: TableLevels) -> Array:
             """The sum of the parts that begin with `prefix`, decoded along the axes of `rest`."""
             if not rest:
                 return np.reshape(blocks[prefix] / self._weight(prefix), self._shape(prefix))
@@ -228,10 +228,10 @@ class Marginals(Factors):
 
         return [self._in_table_order(t, estimate((), self._as_part(t))) for t in self._tables]
 
-    def _weight(self, part: Table) -> float:
+    def _weight(self, part: TableLevels) -> float:
         return math.ldexp(self._weights[part], self.exponent)
 
-    def _variances(self, prefix: Table, rest: Table) -> Array:
+    def _variances(self, prefix: TableLevels, rest: TableLevels) -> Array:
         """The variance that parts beginning with `prefix` leave along the axes of `rest`.
 
         It follows `decode_tables`, but along an axis that is not ragged, where all the keys of a
@@ -276,7 +276,7 @@ class Marginals(Factors):
         integers if it is too large for that.
         """
         integers = integers_for(tables)
-        settled: dict[Table, Array] = {}
+        settled: dict[TableLevels, Array] = {}
         results = []
         for table, cells in zip(self._tables, tables, strict=True):
             whole = self._as_part(table)
@@ -337,7 +337,7 @@ class Marginals(Factors):
             ]
         )
 
-    def _margin(self, cross: Array, table: Table) -> Array:
+    def _margin(self, cross: Array, table: TableLevels) -> Array:
         axes = [axis for axis, _ in table]
         cells = cross.sum(tuple(set(range(cross.ndim)) - set(axes)), keepdims=True)
         for axis, depth in table:
@@ -359,7 +359,7 @@ class Marginals(Factors):
         largest = max(w**2 * self._stretch(part) for part, w in self._weights.items())
         return Fraction(root_up(largest * Fraction(4) ** self.exponent))
 
-    def _stretch(self, part: Table) -> int:
+    def _stretch(self, part: TableLevels) -> int:
         """The squared spectral norm of a part's block before its weight, if no nest is ragged."""
         siblings = math.prod(int(self._nests[a].levels[d - 1].children[0]) for a, d in part)
         return siblings**2 * (self.size // math.prod(self._shape(part)))

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...noise.family import Array
 
-Table = tuple[tuple[int, int], ...]
+TableLevels = tuple[tuple[int, int], ...]
 """The (axis, depth) of each dimension of a table. Depth 1 is an axis's outermost level."""
 
 
@@ -20,7 +20,7 @@ def along(vector: Array, dim: int, table: Array) -> Array:
     return vector.reshape(-1, *[1] * (table.ndim - dim - 1))
 
 
-class Level:
+class NestLevel:
     """The keys at one depth of a nest. Siblings are the keys of one parent, and are adjacent."""
 
     def __init__(self, parents: Array) -> None:
@@ -45,7 +45,7 @@ class Nest:
     """Depth 0 is the total of the axis, and `levels[d - 1]` has the keys at depth d."""
 
     def __init__(self, levels: Sequence[Array]) -> None:
-        self.levels = [Level(parents) for parents in levels]
+        self.levels = [NestLevel(parents) for parents in levels]
         self.sizes = [1, *map(len, levels)]
 
     def raggedness(self, depth: int) -> Fraction:
@@ -81,7 +81,7 @@ class Centring:
     have shares that add up to A and values that add up to Y, its row gives mᵢ·(A·yᵢ − aᵢ·Y).
     """
 
-    def __init__(self, level: Level, shares: Array, multipliers: Array) -> None:
+    def __init__(self, level: NestLevel, shares: Array, multipliers: Array) -> None:
         self.level, self._shares, self._multipliers = level, shares, multipliers
         self._whole = level.over_siblings(shares)
         self.fractions = shares / self._whole

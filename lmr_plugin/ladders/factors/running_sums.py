@@ -24,7 +24,9 @@ def rounded_running_sums(cells: Array, integers: type) -> Array:
     Whole parts are added up exactly and apart from fractions, which a large sum would swallow.
     """
     floors = np.floor(cells)
-    whole = np.array(np.frompyfunc(int, 1, 1)(floors) if integers is object else floors, integers)
+    whole: Array = np.array(
+        np.frompyfunc(int, 1, 1)(floors) if integers is object else floors, integers
+    )
     rest = cells - floors
     for dim in range(cells.ndim):
         whole, rest = np.cumsum(whole, dim), np.cumsum(rest, dim)
