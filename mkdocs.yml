@@ -1,12 +1,10 @@
+# The manual as a site. Zensical builds it: see CONTRIBUTING.md.
 site_name: lmr-plugin
 site_description: Lossless multiple release for OpenDP
 site_dir: build/site
-strict: true
 use_directory_urls: false # so that the pages also open from disk
-validation: {omitted_files: warn, absolute_links: warn, unrecognized_links: warn, anchors: warn}
 
 theme:
-  name: material
   font: false
   features: [navigation.indexes, navigation.sections, content.code.copy]
 
@@ -18,7 +16,6 @@ markdown_extensions:
       slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}} # as on GitHub
 
 plugins:
-  - search
   - mkdocstrings:
       handlers:
         python:

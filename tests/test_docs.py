@@ -136,3 +136,10 @@ def test_every_file_that_the_manual_names_exists():
     for page in ROOT.glob("docs/internals/*.md"):
         for named in re.findall(r"`([\w/]+\.py)`", page.read_text(encoding="utf-8")):
             assert any(file.endswith(f"/{named}") for file in files), (page.name, named)
+
+
+def test_every_page_is_in_the_site_and_in_the_list_of_its_part():
+    site = (ROOT / "mkdocs.yml").read_text(encoding="utf-8")
+    for page in ROOT.glob("docs/*/*.md"):
+        assert f" {page.parent.name}/{page.name}\n" in site
+        assert page.name == "index.md" or f"({page.name})" in page.with_stem("index").read_text()

@@ -160,7 +160,7 @@ def test_a_truncated_file_is_refused_and_left_alone(path, keep):
 @pytest.mark.parametrize(
     ("sql", "message"),
     [
-        ("PRAGMA user_version = 3", "format version 3.*Upgrade"),
+        ("PRAGMA user_version = 4", "format version 4.*Upgrade"),
         ("PRAGMA application_id = 1", "not a file that lmr-plugin wrote"),
         ("UPDATE records SET body = zeroblob(4800) WHERE name = 'anchor'", "altered"),
         ("UPDATE records SET body = 'text' WHERE name = 'header'", "altered"),

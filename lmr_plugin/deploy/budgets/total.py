@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
@@ -12,35 +13,52 @@ from .budget import Budget
 from .cost import Cost
 
 
+def _repeated(cost: Cost, times: int) -> Cost:
+    """A cost in ρ, composed with itself."""
+    mu_squared = cost.mu_squared and times * cost.mu_squared
+    return Cost("rho", times * cost.loss, times * cost.delta, mu_squared)
+
+
 @dataclass(frozen=True)
 class Total:
-    """The ε of each pure part in rising order, and the sum of the parts in ρ, if there are any.
+    """Each pure ε in rising order, with how often it occurs, and the sum of any parts in ρ.
 
     A pure part may be added to the final ε as it is, or composed with the others, in ρ or in μ².
     Both are sound, and the second is tighter for a small ε.
     """
 
-    pure: tuple[Fraction, ...]
+    pure: tuple[tuple[Fraction, int], ...]
     rest: Cost | None
 
     @classmethod
     def of(cls, costs: Iterable[Cost]) -> Total:
-        costs = list(costs)
-        pure = sorted(cost.loss for cost in costs if cost.currency == "epsilon" and cost.loss)
-        rest = [cost for cost in costs if cost.currency == "rho"]
-        return cls(tuple(pure), Cost.total("rho", rest) if rest else None)
+        return cls.counted(Counter(costs).items())
 
-    def _in_rho(self, parts: int | None = None) -> Cost:
-        """The parts in ρ, composed with so many of the smallest pure ones (by default, all)."""
-        pure = (Cost("epsilon", epsilon) for epsilon in self.pure[:parts])
+    @classmethod
+    def counted(cls, costs: Iterable[tuple[Cost, int]]) -> Total:
+        """Of costs that each occur so many times."""
+        pure, rest = Counter[Fraction](), []
+        for cost, times in costs:
+            if times and cost.currency == "rho":
+                rest.append(_repeated(cost, times))
+            elif times and cost.loss:
+                pure[cost.loss] += times
+        return cls(tuple(sorted(pure.items())), Cost.total("rho", rest) if rest else None)
+
+    def _in_rho(self, sizes: int | None = None) -> Cost:
+        """The parts in ρ, composed with the pure ones of so many sizes (by default, all)."""
+        pure = (_repeated(Cost("epsilon", e).in_rho(), times) for e, times in self.pure[:sizes])
         return Cost.total("rho", [self.rest or Cost("rho"), *pure])
+
+    def _summed(self, sizes: int = 0) -> Fraction:
+        """The pure parts, but for those of so many of the smallest sizes."""
+        return sum((epsilon * times for epsilon, times in self.pure[sizes:]), Fraction(0))
 
     def _epsilon(self, delta: Fraction) -> Fraction:
         """The least ε at `delta`, trying each size below which to compose the pure parts."""
-        sizes = {epsilon: place + 1 for place, epsilon in enumerate(self.pure)}
         return min(
-            Fraction(self._in_rho(parts).epsilon(delta)) + sum(self.pure[parts:])
-            for parts in (0, *sizes.values())
+            Fraction(self._in_rho(sizes).epsilon(delta)) + self._summed(sizes)
+            for sizes in range(len(self.pure) + 1)
         )
 
     def as_json(self, delta: Decimal, cap: Budget | None = None) -> dict[str, float]:
@@ -48,7 +66,7 @@ class Total:
         exactly = bool(cap and cap.delta)
         delta, whole = cap.delta if cap and exactly else delta, self._in_rho()
         epsilon = self._epsilon(whole.shown_at(delta, exactly=exactly) - whole.delta)
-        summed = Cost("epsilon", sum(self.pure, Fraction(0)))
+        summed = Cost("epsilon", self._summed())
         if not (self.rest or (cap and cap.kind == "rho") or (exactly and epsilon < summed.loss)):
             return summed.as_json(delta)
         return whole.as_json(delta, exactly=exactly) | {"epsilon": float_up(epsilon)}
@@ -58,7 +76,7 @@ class Total:
         whole = self._in_rho()
         if cap.kind == "rho":
             return whole.loss <= cap.amount and (not cap.delta or whole.delta <= cap.delta)
-        if not self.rest and sum(self.pure) <= cap.amount:
+        if not self.rest and self._summed() <= cap.amount:
             return True
         left = Fraction(cap.delta) - whole.delta
         return left > 0 and self._epsilon(left) <= cap.amount

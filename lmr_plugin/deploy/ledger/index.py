@@ -14,7 +14,6 @@ import operator
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 from pydantic import Field, PrivateAttr
@@ -155,7 +154,7 @@ class Ledger(Entry):
     def total(self, cost_of: Callable[[Snapshot], Cost]) -> Total:
         """The sum over all snapshots of a cost that depends only on their shape."""
         counts = Counter(entry.shape for entry in self.index.values())
-        return _total(tuple((cost_of(s), counts[shape]) for shape, s in self.shapes().items()))
+        return Total.counted((cost_of(s), counts[shape]) for shape, s in self.shapes().items())
 
     def cost(self, tiers: Collection[str] | None = None) -> Total:
         """The total over all snapshots, for a person who is in each of them."""
@@ -191,7 +190,7 @@ class Ledger(Entry):
                 found.append(tuple(counts))
             counts[leaving] -= 1
         return [
-            _total(tuple(zip(distinct, some, strict=True))) for some in _dearest(distinct, found)
+            Total.counted(zip(distinct, some, strict=True)) for some in _dearest(distinct, found)
         ]
 
     def read_at(self, snapshot: Snapshot, release: Release) -> list[str]:
@@ -228,16 +227,3 @@ def _at_least(one: Cost, other: Cost) -> bool:
     mine, theirs = (math.inf if c.mu_squared is None else c.mu_squared for c in (one, other))
     more = one.loss >= other.loss and one.delta >= other.delta and mine >= theirs
     return more and one.currency == other.currency
-
-
-@lru_cache(maxsize=1024)
-def _total(counted: tuple[tuple[Cost, int], ...]) -> Total:
-    """Of costs that each occur so many times. In ρ they simply add, and a pure ε is kept apart."""
-    parts = []
-    for cost, n in counted:
-        if cost.currency == "epsilon":
-            parts += [cost] * n
-        elif n:
-            mu_squared = cost.mu_squared and n * cost.mu_squared
-            parts.append(Cost("rho", n * cost.loss, n * cost.delta, mu_squared))
-    return Total.of(parts)
