@@ -115,6 +115,11 @@ def test_only_a_periods_own_files_are_read_and_a_missing_one_is_late(monthly):
     (monthly.folder / "2020-02.csv").write_text("seen,region\n2020-02-05,north\n")
     monthly.run("apply", "--until", "2020-03-30")
     assert monthly.released() == Q1[:2]
+    (monthly.folder / "2020-03.csv").write_text("seen,region\n")
+    assert "`max_lost: 1`" in monthly.refused(code=1)
+    monthly.config["max_lost"] = 1
+    monthly.run("apply")
+    assert monthly.released() == Q1
     del monthly.config["periods"]
     monthly.config["snapshot"] = "named"
     (monthly.folder / "{period}.csv").write_text("region\nnorth\n")
