@@ -48,7 +48,10 @@ def spark(pyspark_sql, tmp_path_factory):
     session.stop()
 
 
-@pytest.fixture(params=["duckdb", "postgres", "spark"])
+SERVERS = [pytest.param(name, marks=pytest.mark.slow) for name in ("postgres", "spark")]
+
+
+@pytest.fixture(params=["duckdb", *SERVERS])
 def engine(request, tmp_path):
     server = request.getfixturevalue(request.param) if request.param != "duckdb" else None
     return Engine(request.param, tmp_path, server)
