@@ -62,10 +62,8 @@ class Source(BaseModel, ABC):
 
     Building one reads no data and imports no driver.
 
-    Args:
-        on_invalid: Whether to `stop` at an unreadable cell, or `skip` its row.
-
     Attributes:
+        on_invalid: Whether to `stop` at an unreadable cell, or `skip` its row.
         name: What `engine:` calls it.
         honours: Those of `Query.options` that it carries out. A statistic that uses another is
             refused.
