@@ -37,6 +37,11 @@ _loosen = click.option(
     is_flag=True,
     help="Take the file's lifetime and groups, even if they undo a later decision.",
 )
+_redact = click.option(
+    "--redact",
+    is_flag=True,
+    help="Remake an earlier release's manifests that list values of private columns or ids.",
+)
 
 
 def _folders(command: Callable[..., None]) -> Callable[..., None]:
@@ -117,6 +122,7 @@ def plugins() -> None:
 @_folders
 @_raising
 @_loosen
+@_redact
 @_until
 @_json
 def plan(raising: bool, until: datetime | None, as_json: bool, **where: Any) -> None:
@@ -131,6 +137,7 @@ def plan(raising: bool, until: datetime | None, as_json: bool, **where: Any) -> 
 @_folders
 @_raising
 @_loosen
+@_redact
 @_until
 @click.option("--yes", "-y", is_flag=True, help="Do not ask before spending.")
 def apply(raising: bool, until: datetime | None, yes: bool, **where: Any) -> None:

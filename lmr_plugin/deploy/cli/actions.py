@@ -35,10 +35,14 @@ from .terminal import say, table, track
 
 
 def configure(
-    path: Path, state: Path | None = None, output: Path | None = None, loosen: bool = False
+    path: Path,
+    state: Path | None = None,
+    output: Path | None = None,
+    loosen: bool = False,
+    redact: bool = False,
 ) -> Config:
     dp.enable_features("contrib", "honest-but-curious")
-    return dataclasses.replace(load_config(path, state, output), loosens=loosen)
+    return dataclasses.replace(load_config(path, state, output), loosens=loosen, redacts=redact)
 
 
 def _print_json(value: Any) -> None:

@@ -45,7 +45,7 @@ class Config:
     manifest may list a value. `version` is that in which the file was read.
 
     A file with `periods` has a `series`, and stands for one `period` at a time, at first the
-    earliest. With `loosens`, the operator has said that it may loosen `lifetime` and `group`.
+    earliest. `loosens` and `redacts` are the flags --loosen and --redact.
     """
 
     folder: Path
@@ -74,6 +74,7 @@ class Config:
     period: Period | None = None
     window: int | None = None
     loosens: bool = False
+    redacts: bool = False
 
     def at(self, period: Period) -> Config:
         return replace(self, snapshot=period.name, period=period)
@@ -103,7 +104,8 @@ class Config:
                 f"snapshot {self.snapshot} was applied as version {version} and stays so, but this "
                 f"file needs version {self.version}. Name a new snapshot, or mend this:\n{error}"
             ) from None
-        return replace(read, snapshot=self.snapshot, period=self.period, loosens=self.loosens)
+        kept = ("snapshot", "period", "loosens", "redacts")
+        return replace(read, **{name: getattr(self, name) for name in kept})
 
     @property
     def table_names(self) -> list[str]:

@@ -119,11 +119,16 @@ class Release(Entry):
 
 
 class Folder(Entry):
-    """What a tier's folder holds now: places in the list of releases, and a manifest's checksum."""
+    """What a tier's folder holds now: places in the list of releases, and a manifest's checksum.
+
+    `withheld` are the source's columns of which that manifest lists no value. Formats 1 and 2 do
+    not record them.
+    """
 
     budget: Budget
     tables: dict[str, int]
     manifest: str = ""
+    withheld: list[str] | None = None
 
 
 class PeriodEntry(Entry):

@@ -54,7 +54,7 @@ class Cap:
     budget: Budget
     window: Window | None = None
 
-    def _spans(self, other: Cap) -> bool:
+    def spans(self, other: Cap) -> bool:
         """Whether each window of `other` surely lies within one of this cap's."""
         mine, theirs = self.window, other.window
         if mine is None or theirs is None:
@@ -62,14 +62,16 @@ class Cap:
         return mine.calendar == theirs.calendar and mine.steps >= theirs.steps
 
     def implies(self, other: Cap) -> bool:
-        return self.budget.implies(other.budget) and self._spans(other)
+        return self.budget.implies(other.budget) and self.spans(other)
 
     def tightens(self, other: Cap) -> bool:
         """Whether it may be tighter in some way."""
-        return self.budget.tightens(other.budget) or not other._spans(self)
+        return self.budget.tightens(other.budget) or not other.spans(self)
 
     def __str__(self) -> str:
-        return wording.budget(self.budget.as_json()) + in_any(self.window and self.window.as_json())
+        return wording.budget(self.budget.as_json()) + in_any(
+            self.window.as_json() if self.window else None
+        )
 
 
 class IndexEntry(Entry):
@@ -138,7 +140,7 @@ class Ledger(Entry):
             return self
         record = hashlib.sha256(snapshot.model_dump_json().encode()).hexdigest()
         self._records[record] = snapshot
-        days = snapshot.period and (snapshot.period.first, snapshot.period.last)
+        days = (snapshot.period.first, snapshot.period.last) if snapshot.period else None
         entry = IndexEntry(record=record, shape=snapshot.shape, days=days)
         return self.but(index=self.index | {name: entry})
 

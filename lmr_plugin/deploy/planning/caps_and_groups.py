@@ -1,9 +1,9 @@
 """What holds over all snapshots: the lifetime budget, and who may read each tier.
 
-Any file may tighten them, but an old file must not undo a later decision. A file with a `snapshot`
-is old if a later snapshot was applied, even one that has been retracted. A file with `periods`
-always reaches the present, so it is taken for old if it goes back to a setting that some file has
-stated before. `--loosen` overrides both.
+An old file may tighten the budget, but must not undo a later decision. A file with a `snapshot` is
+old if a later snapshot was applied, even one that has been retracted. A file with `periods` always
+reaches the present, so it is taken for old if it goes back to a setting that some file has stated
+before. `--loosen` overrides both.
 """
 
 from __future__ import annotations
@@ -48,7 +48,7 @@ def adopt(config: Config, ledger: Ledger) -> Ledger:
 def cap_of(config: Config, ledger: Ledger) -> Cap | None:
     """The file's cap. Without `periods`, its window is in the steps that the ledger last used."""
     if config.lifetime is None or config.window is None:
-        return config.lifetime and Cap(config.lifetime)
+        return Cap(config.lifetime) if config.lifetime else None
     calendars = [config.series.calendar] if config.series else []
     calendars += [cap.window.calendar for cap in reversed(ledger.caps) if cap.window]
     periods = (snapshot.period for snapshot in reversed(ledger.shapes().values()))

@@ -10,6 +10,7 @@ from ..ledger.index import Ledger
 from ..wording import cost_figure, figure, listing, moment
 from . import advice, caps_and_groups, shares
 from .plan import Plan
+from .rungs import listing_withheld
 
 
 def on_settings(config: Config, before: Ledger, after: Ledger) -> list[str]:
@@ -194,6 +195,17 @@ def _tier_removed(plan: Plan) -> Iterator[str]:
             )
 
 
+def _manifest_replaced(plan: Plan) -> Iterator[str]:
+    for tier in listing_withheld(plan.config, plan.applied):
+        remedy = "It is made again without them"
+        if plan.snapshot.folders[tier].manifest:
+            remedy = "Run `apply --redact` to make it again without them"
+        yield (
+            f"The manifest of tier {tier} lists values of a private column or of an id. {remedy}. "
+            "Copies that were handed out still list them."
+        )
+
+
 def _snapshot_added(plan: Plan) -> Iterator[str]:
     new = plan.before.index and plan.config.snapshot not in plan.before.index
     if new and not plan.config.period:
@@ -215,5 +227,6 @@ _CHANGES = (
     _tiers_tied,
     _tier_changed,
     _tier_removed,
+    _manifest_replaced,
     _snapshot_added,
 )

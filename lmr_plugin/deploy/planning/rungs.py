@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,9 +11,11 @@ from ...errors import RefusedError
 from ..budgets.budget import Budget
 from ..config.load import Config
 from ..config.tiers import Tier
+from ..ledger import state
 from ..ledger.entries import Folder, LadderEntry, Release, Snapshot
 from ..ledger.history import History
 from ..ledger.index import Ledger
+from ..statistics.description import for_readers, source_column
 from ..statistics.mechanisms.base import Level
 from ..statistics.mechanisms.keyed import SparseHistogramMechanism
 from ..statistics.statistic import Statistic
@@ -189,14 +193,40 @@ def _item(snapshot: Snapshot, release: Release) -> Item:
 
 
 def _folders(config: Config, snapshot: Snapshot, items: list[Item]) -> dict[str, Folder]:
-    """The folders that change. The others keep their manifests."""
+    """The folders that change, or whose manifests must. The others keep their manifests."""
     places = {id(release): place for place, release in enumerate(snapshot.releases)}
-    new = {name: Folder(budget=tier.budget, tables={}) for name, tier in config.tiers.items()}
+    withheld = _withheld(config, snapshot)
+    new = {
+        name: Folder(budget=tier.budget, tables={}, withheld=withheld)
+        for name, tier in config.tiers.items()
+    }
     for item in items:
         if item.release:
             new[item.tier].tables[item.table] = places[id(item.release)]
-    old = {name: folder.but(manifest="") for name, folder in snapshot.folders.items()}
-    return {name: folder for name, folder in new.items() if folder != old.get(name)}
+    old = {name: f.but(manifest="", withheld=withheld) for name, f in snapshot.folders.items()}
+    # An earlier release's files are restored byte for byte, unless the operator asks otherwise.
+    again = [
+        name
+        for name in listing_withheld(config, snapshot)
+        if config.redacts or snapshot.folders[name].withheld is not None
+    ]
+    return {name: f for name, f in new.items() if f != old.get(name) or name in again}
+
+
+def _withheld(config: Config, snapshot: Snapshot) -> list[str]:
+    keys = (key for ladder in snapshot.ladders for key in ladder.meaning["keys"])
+    return sorted({*config.withheld, *(source_column(key) for key in keys if key.get("private"))})
+
+
+def listing_withheld(config: Config, snapshot: Snapshot) -> Iterator[str]:
+    """The tiers whose manifests list values of a column that was not withheld at the time."""
+    withheld = _withheld(config, snapshot)
+    for tier, folder in snapshot.folders.items():
+        if tier in config.tiers and not set(withheld) <= set(folder.withheld or ()):
+            manifest = json.loads(state.get_file(config.state, folder.manifest))
+            tables = list(manifest["statistics"].values())
+            if for_readers(tables, withheld) != tables:
+                yield tier
 
 
 def _withdrawn(config: Config, snapshot: Snapshot, items: list[Item]) -> list[Item]:

@@ -216,7 +216,7 @@ class _Writer(contextlib.ExitStack):
 
 
 def _text(ledger: Ledger | None) -> str | None:
-    return ledger and ledger.model_dump_json()
+    return ledger.model_dump_json() if ledger else None
 
 
 def _release(plan: Plan, reviews: list[review.Review], writer: _Writer, track: Track) -> None:
@@ -264,5 +264,5 @@ def _render(
         release.sha256 = rendered[release.content]
     for tier, folder in snapshot.folders.items():
         folder.manifest = folder.manifest or state.put_file(
-            store, render_manifest(ledger, name, snapshot, tier, config.withheld)
+            store, render_manifest(ledger, name, snapshot, tier)
         )

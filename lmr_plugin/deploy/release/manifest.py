@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Collection
 from typing import Any
 
 from ..ledger.entries import Release, Snapshot
 from ..ledger.history import stamp
 from ..ledger.index import Ledger
-from ..statistics.description import details, for_readers, source_column
+from ..statistics.description import details, for_readers
 from ..wording import figure
 
 MANIFEST_VERSION = 1
@@ -46,13 +45,11 @@ def _entry(ledger: Ledger, snapshot: Snapshot, release: Release, withheld: set[s
     return entry
 
 
-def render_manifest(
-    ledger: Ledger, name: str, snapshot: Snapshot, tier: str, withheld: Collection[str]
-) -> bytes:
-    """What the file lists of the source's `withheld` columns is left out, wherever it is listed."""
-    keys = (key for ladder in snapshot.ladders for key in ladder.meaning["keys"])
-    withheld = {*withheld, *(source_column(key) for key in keys if key.get("private"))}
+def render_manifest(ledger: Ledger, name: str, snapshot: Snapshot, tier: str) -> bytes:
+    """What the file lists of the folder's `withheld` columns is left out, wherever it is listed."""
     folder, held = snapshot.folders[tier], snapshot.held(tier)
+    assert folder.withheld is not None
+    withheld = set(folder.withheld)
     statistics = {table: _entry(ledger, snapshot, held[table], withheld) for table in held}
     guarantee: dict[str, Any] = snapshot.cost([tier]).as_json(folder.budget.delta)
     if any(statistic["delta_adds"] for statistic in statistics.values()):

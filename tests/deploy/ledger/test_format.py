@@ -101,6 +101,18 @@ def test_a_kill_leaves_it_whole_in_one_format_or_the_other(site, fixture):
     assert seen == {(2, 30), (3, 20)}
 
 
+@pytest.mark.parametrize("fixture", [ROOT / "tests/fixtures/deployment/v2"], indirect=True)
+def test_its_manifests_lose_private_values_when_that_is_asked_for(site, fixture):
+    site.restore(yaml.safe_load((fixture / "q1.yaml").read_bytes()))
+    assert "Run `apply --redact`" in site.run("apply")
+    tables = site.tables()
+    assert site.manifest("public")["statistics"]["valued"]["where"][1]["not"] == ["other"]
+    assert "still list them" in site.run("apply", "--redact")
+    assert site.manifest("public")["statistics"]["valued"]["where"][1]["not"] == ["certain values"]
+    assert site.tables() == tables
+    assert "still list them" not in site.run("apply")
+
+
 def test_its_ceiling_can_be_raised(site, fixture):
     rows = [(n, n % 4 + 1, "north", 7, 20, "common", "2026-02-01") for n in range(300)]
     site.write_data(["id", "day", "region", "code", "cost", "word", "when"], rows)
