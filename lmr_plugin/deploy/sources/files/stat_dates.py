@@ -26,16 +26,19 @@ class DateFormat:
     def per_year(self) -> float:
         return PER_YEAR.get(self.unit) or 365.25 * SECONDS_IN["days"] / SECONDS_IN[self.unit]
 
-    def text(self, count: float) -> str | None:
-        """In ISO form, with a period as its first day. None if outside the years 1 to 9999."""
+    def text(self, count: float, *, as_date: bool) -> str | None:
+        """In ISO form, with a period as its first day. None if outside the years 1 to 9999.
+
+        A format that shows only the time may hide a date, which is then far from the epoch. That
+        date is given only if the column is read `as_date`.
+        """
         try:
             moment = self._moment(count)
         except (OverflowError, ValueError):
             return None
         if self.shows == "date":
             return str(moment.date())
-        # A format that shows only the time may hide a date, which is then far from the epoch.
-        bare = self.shows == "time" and abs(count) < self.per_year
+        bare = self.shows == "time" and (abs(count) < self.per_year or not as_date)
         return str(moment.time() if bare else moment)
 
     def _moment(self, count: float) -> dt.datetime:

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from ....errors import DataError
-from ...statistics.codes import canonical, fold
+from ...statistics.codes import canonical, fold, parse_number
 from ...statistics.columns import Column
 from ..sql.reader import driver
 from .decoding import NOT_A_DATE, typed_text
@@ -26,6 +26,8 @@ from .stat_dates import DateFormat, date_format
 from .wanted import Wanted
 
 CELLS_AT_ONCE = 5_000_000
+NO_NUMBERS = math.inf, -math.inf
+DATE_OR_TIME = re.compile("[0-9]+[-:][0-9]")
 PRODUCTS = {"stata": "Stata", "spss": "SPSS", "sas": "SAS"}
 TELLS_CODES = ("dta", "sav", "sas7bdat")  # in the others, one missing code is like another
 ICONV_NAMES = {
@@ -115,40 +117,51 @@ def _writer(
     name: str, single: bool, dates: DateFormat | None, wanted: Wanted, mark: str
 ) -> Callable[[Any], str]:
     """A function from a column's stored values to text. They may have `single` precision."""
-    if dates and _is_read_as_number(name, dates, wanted):
-        since = "" if dates.shows == "time" else f" since {dates.epoch.date()}"
-        wanted.warn(
-            f"number {name}",
-            f"{wanted.title}: column {name!r} is formatted as a {dates.shows}, and is read as a "
-            f"number of {dates.unit}{since}. To read its year or hour instead, give it a `part` "
-            "under `columns`.",
-        )
-        dates = None
-    nan = wanted.nan_text(name)
-    codes = {canonical(code) for use in wanted.uses(name) for code in use.codes}
+    nan, uses = wanted.nan_text(name), wanted.uses(name)
+    as_date = any(use.as_date for use in uses)
+    codes = {canonical(code) for use in uses for code in use.codes}
+    listed = set() if as_date else {canonical(text) for use in uses for text in use.texts}
+    low, high = _stored_numbers(name, dates, wanted) if dates and not as_date else NO_NUMBERS
 
     def write(value: Any) -> str:
         if value is None or isinstance(value, str):
             return value or ""
         if math.isnan(value):
             return nan
-        if dates:  # a number that is no date may be a code for no answer, such as 99999999
-            return dates.text(value) or (code if (code := _code(value)) in codes else NOT_A_DATE)
+        if dates and not (low <= value <= high or _code(value) in listed):
+            # A number that is no date may be a code for no answer, such as 99999999.
+            text = dates.text(value, as_date=as_date)
+            return text or (code if (code := _code(value)) in codes else NOT_A_DATE)
         # 0.1 as it was typed, not 0.10000000149
         return typed_text(float(str(np.float32(value))) if single else value, mark)
 
     return write
 
 
-def _is_read_as_number(name: str, dates: DateFormat, wanted: Wanted) -> bool:
-    """Whether the configuration means a column's stored count, as in the mean of a duration.
+def _stored_numbers(name: str, dates: DateFormat, wanted: Wanted) -> tuple[float, float]:
+    """The range in which the configuration means a column's stored count, as of a duration.
 
     Limits that reach less than ten years from the epoch were not written for a count of days.
+    Either the format is a mistake, or they lack a `part`, and then a date must stay unreadable.
     """
-    limits = wanted.limits(name)
-    if limits is None:
-        return False
-    return dates.shows == "time" or max(map(abs, limits), default=0) >= 10 * dates.per_year
+    uses = wanted.uses(name)
+    texts = [text for use in uses for text in use.texts if text not in (use.column.missing or ())]
+    limits = [float(limit) for use in uses for limit in use.limits or ()]
+    lists_numbers = any(parse_number(text) is not None for text in texts)
+    if not (limits or lists_numbers) or any(map(DATE_OR_TIME.match, texts)):
+        return NO_NUMBERS
+    since = "" if dates.shows == "time" else f" since {dates.epoch.date()}"
+    wanted.warn(
+        f"number {name}",
+        f"{wanted.title}: column {name!r} is formatted as a {dates.shows}, and is read as a "
+        f"number of {dates.unit}{since}. To read its year or hour instead, give it a `part` "
+        "under `columns`.",
+    )
+    if not limits:
+        return NO_NUMBERS
+    if dates.shows == "time" or max(map(abs, limits)) >= 10 * dates.per_year:
+        return -math.inf, math.inf
+    return min(limits), max(limits)
 
 
 def _code(value: Any) -> str:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
 from ...statistics.codes import fold, parse_number
-from ...statistics.columns import Bins, Bounds, Column, Range, Values
+from ...statistics.columns import Bins, Bounds, Column, Dates, Range, Values
 from ...statistics.conditions import Condition
 from ...statistics.query import Period, Query
 from ..sql.inputs import column_names
@@ -28,6 +28,8 @@ class ColumnUse:
     """The keys and codes that its cells are compared with."""
     limits: Sequence[Decimal] | None
     """If it is read as a number, the finite bounds, edges or keys that are declared for that."""
+    as_date: bool
+    """Whether it is read as a date, or for a `part` of one."""
 
     @property
     def codes(self) -> tuple[str, ...]:
@@ -135,21 +137,27 @@ def _for_any_period(query: Query) -> Query:
 
 
 def _parts(query: Query) -> list[Column | Condition | None]:
-    dates = query.period.column if query.period else None
+    dates = Condition(query.period.column, "date") if query.period else None
     return [*query.by, query.of, query.weight, query.having, dates, *query.where]
 
 
 def _uses(part: Column | Condition) -> Iterator[ColumnUse]:
     if isinstance(part, Column):
-        yield from (ColumnUse(column, column.texts, _limits(column)) for column in part.inputs)
+        yield from map(_own_use, part.inputs)
         return
     *outer, column = part.column.inputs
-    yield from (ColumnUse(other, other.texts, _limits(other)) for other in outer)
+    yield from map(_own_use, outer)
     limits = None
     if part.reads == "number" and not column.part:
         limits = _finite([part.least, part.most, part.below, *map(parse_number, part.values)])
         limits += _limits(column) or ()
-    yield ColumnUse(column, (*column.texts, *part.values), limits)
+    as_date = part.reads == "date" or _own_use(column).as_date
+    yield ColumnUse(column, (*column.texts, *part.values), limits, as_date)
+
+
+def _own_use(column: Column) -> ColumnUse:
+    as_date = bool(column.part) or isinstance(column, Dates)
+    return ColumnUse(column, column.texts, _limits(column), as_date)
 
 
 def _limits(column: Column) -> list[Decimal] | None:

@@ -16,8 +16,9 @@ from support.sources import COST, YEAR, ask
 
 from lmr_plugin.deploy.sources.duckdb import FileSource
 from lmr_plugin.deploy.sources.files.stat_dates import date_format
-from lmr_plugin.deploy.statistics.columns import Bounds, Private, Range
-from lmr_plugin.deploy.statistics.query import Query
+from lmr_plugin.deploy.statistics.columns import Bounds, Column, Private, Range, Values
+from lmr_plugin.deploy.statistics.conditions import Condition
+from lmr_plugin.deploy.statistics.query import Period, Query
 from lmr_plugin.errors import DataError
 
 WRITE = {"dta": pyreadstat.write_dta, "sav": pyreadstat.write_sav, "xpt": pyreadstat.write_xport}
@@ -29,7 +30,7 @@ FORMATS = {
     "dta": [
         ("%td %tdDD/NN/CCYY %-tdMon_dd,_CCYY %dCY-N-D %d", DAYS, DAY),
         (
-            "%tc %tC %tcDDmonCCYY_HH:MM %-tcCCYY.NN.DD %tcHH:MM",
+            "%tc %tC %tcDDmonCCYY_HH:MM %-tcCCYY.NN.DD",
             (DAYS * 86400 + SECONDS) * 1000,
             MOMENT,
         ),
@@ -49,7 +50,7 @@ FORMATS = {
     "xpt": [
         ("DATE9. MONYY7. YEAR4. YYQ6. YYMMN6. WORDDATE. E8601DA10. NLDATE20. EURDFDE9.", DAYS, DAY),
         (
-            "DATETIME20. DTDATE9. DTMONYY7. E8601DZ20. NLDATM20. TOD8.",
+            "DATETIME20. DTDATE9. DTMONYY7. E8601DZ20. NLDATM20.",
             DAYS * 86400 + SECONDS,
             MOMENT,
         ),
@@ -115,6 +116,50 @@ def test_a_date_is_its_stored_number_only_for_limits_that_suit_that(tmp_path):
     assert ask(source, tmp_path, Query("count", (Range("day", 2020, 2030, part="year"),))) == {
         "2026": 1
     }
+
+
+def test_stored_numbers_that_the_configuration_lists_are_matched(tmp_path):
+    source = written(tmp_path, "dta", [3120.0, 3121.0, 3121.0], "%tw")
+    named = Values("day", ("first",), numeric=False, recode=(("3120", "first"),), other="rest")
+    assert ask(source, tmp_path, Query("count", (named,))) == {"first": 1, "rest": 2}
+    later = Condition(Column("day"), excluded=("3120",))
+    assert ask(source, tmp_path, Query("count", where=(later,))) == {(): 2}
+    weeks = Query("count", (Range("day", 3120, 3120),), having=Column("day"))
+    assert ask(source, tmp_path, weeks) == {"3120": 1}
+
+
+def test_dates_that_are_recoded_to_numbers_stay_dates(tmp_path):
+    source = written(tmp_path, "dta", [240.0], "%tq")
+    years = Values("day", ("2020",), numeric=True, recode=(("2020-01-01", "2020"),))
+    assert ask(source, tmp_path, Query("count", (years,))) == {"2020": 1}
+
+
+def test_a_number_that_a_date_is_compared_with_is_warned_of(tmp_path):
+    source = written(tmp_path, "dta", [float(DAYS)], "%td")
+    query = Query("count", where=(Condition(Column("day"), excluded=("2026",)),))
+    with source.open(tmp_path, [query]) as reader:
+        assert "give it a `part`" in "".join(reader.new_warnings())
+
+
+def test_years_that_have_a_dates_format_by_mistake_are_those_years(tmp_path):
+    source, years = written(tmp_path, "xpt", [2020.0, 2021.0], "YEAR4."), ("1965", "2020")
+    assert ask(source, tmp_path, Query("count", (Range("day", 2020, 2021),))) == {
+        "2020": 1,
+        "2021": 1,
+    }
+    of_dates = Values("day", years, numeric=True, part="year")
+    assert ask(source, tmp_path, Query("count", (of_dates,))) == {"1965": 2}
+
+
+@pytest.mark.parametrize(
+    ("suffix", "shown", "unit"), [("dta", "%tcHH:MM", 1000), ("xpt", "TOD8.", 1)]
+)
+def test_a_date_that_the_format_hides_is_read_only_as_a_date(tmp_path, suffix, shown, unit):
+    source = written(tmp_path, suffix, [(DAYS * 86400.0 + SECONDS) * unit], shown)
+    assert ask(source, tmp_path, Query("count", (Private("day"),))) == {TIME: 1}
+    assert ask(source, tmp_path, Query("count", (YEAR,))) == {DAY: 1}
+    period = Period(Column("day"), YEAR.first, YEAR.last)
+    assert ask(source, tmp_path, Query("count", period=period)) == {(): 1}
 
 
 def test_a_time_that_is_read_as_a_number_names_its_unit(tmp_path):
