@@ -14,7 +14,7 @@ from pathlib import Path
 
 from ....errors import DataError
 from ...statistics.codes import CURRENCY, currency_of, fold
-from ...statistics.columns import Bins, Bounds
+from ...statistics.columns import Bins, Bounds, Column
 from ..limits import HEADER_LINES
 from ..sql.reader import driver
 from .decoding import typed_text
@@ -120,22 +120,29 @@ def _header_candidates(lines: Iterable[Line], merges: Merges) -> Iterator[Line]:
 def _last_header_line(top: int, names: Sequence[str], merges: Merges, header: HeaderRow) -> int:
     """The last line that the header's merged cells reach. No row of data has a say in it.
 
-    A note at the side may be merged down past rows of data. So a column that is not used counts
-    only if at least half of the header is merged, and only for a few lines.
+    A note at the side may be merged down past rows of data. So besides the columns that are used,
+    only the first that is merged down counts. It does so for a few lines, and only if most names
+    are merged, with all that are used among them.
     """
     wanted, used = header.wanted, set(header.places.values())
     named = {at for at, name in enumerate(names) if name.strip()}
     ranges = [merged for merged in _merges_on(top, merges) if merged.columns[0] in named]
-    deepest = top + DEEPEST_HEADER - 1 if 2 * len(ranges) >= len(named) else top
-    counted = [m for m in ranges if m.last_line <= deepest or m.columns[0] in used]
-    bottom = max((merged.last_line for merged in counted), default=top)
+    throughout = 2 * len(ranges) > len(named) and used <= {m.columns[0] for m in ranges}
+    deepest = top + DEEPEST_HEADER - 1 if throughout else top
+    down = {m.columns[0]: m.last_line for m in ranges if m.last_line > top}
+    first = min((at for at, last in down.items() if last <= deepest), default=None)
+    bottom = max((last for at, last in down.items() if at in used or at == first), default=top)
     below = [merged.columns for merged in merges.get(top + 1, ())]
     doubtful = [merged for merged in ranges if merged.columns not in below]
-    if doubtful and bottom == top and not wanted.label_lines:
+    ends_here = any(m.last_line == top and m not in merges.get(top, ()) for m in ranges)
+    may_go_on = (doubtful and bottom == top and not ends_here) or bottom < max([0, *down.values()])
+    if may_go_on and not wanted.label_lines:
+        # `label_lines` starts at the first row that is not empty, which may lie below line top + 1.
+        setting = "`label_lines: 1`" if bottom == top else "`label_lines` to count such rows"
         wanted.warn(
             "merged header",
-            f"{wanted.title}: the header on line {top} has merged cells, and the line under it is "
-            "read as a row. If it holds further names, set `label_lines: 1` under `source`.",
+            f"{wanted.title}: the header on line {top} has merged cells, and line {bottom + 1} is "
+            f"read as a row. If it holds further names, then under `source` set {setting}.",
         )
     for name, at in header.places.items():
         if any(merged.columns[0] == at and len(merged.columns) > 1 for merged in doubtful):
@@ -232,15 +239,7 @@ class _CellWriter:
         self._nan = wanted.nan_text(name)
         self._money = name in wanted.amounts or wanted.limits(name) is not None
         self._currencies: set[str] = set()
-        # 50% is stored as 0.5, which suits bounds or bins made for fractions, and no others.
-        self._percent = any(
-            use.column.percent
-            or (
-                isinstance(use.column, Bounds | Bins)
-                and any(limit > LARGEST_FRACTION for limit in use.limits or ())
-            )
-            for use in wanted.uses(name)
-        )
+        self._percent = any(_may_mean_points(use.column) for use in wanted.uses(name))
 
     def text(self, cell: SheetCell) -> str:
         if type(cell.value) in (int, float):
@@ -266,6 +265,13 @@ class _CellWriter:
                     "currency, and its amounts are read as they are. Convert them to one.",
                 )
         return currency_of(sign) is not None
+
+
+def _may_mean_points(column: Column) -> bool:
+    """50% is stored as 0.5, which suits bounds or bins made for fractions, and no others."""
+    edges = column.edges if isinstance(column, Bins) else ()
+    limits = (column.high,) if isinstance(column, Bounds) else edges
+    return bool(column.percent) or any(LARGEST_FRACTION < limit < math.inf for limit in limits)
 
 
 @lru_cache(maxsize=256)

@@ -151,6 +151,35 @@ def test_a_note_that_is_merged_down_the_side_hides_no_row(read):
     assert read(workbook(merging("C1:C3"), a=rows), BY_REGION, "a.xlsx") == {"a": 2, "b": 1}
 
 
+@pytest.mark.parametrize("notes", [["B1:B3"], ["B1:B3", "C1:E4"]])
+def test_notes_beside_a_single_column_hide_no_row(read, notes):
+    content = workbook(
+        merging(*notes), a=[["region", "A note", "More"][: len(notes) + 1], *map(list, "abab")]
+    )
+    assert read(content, BY_REGION, "a.xlsx") == {"a": 2, "b": 2}
+
+
+def test_a_note_beside_a_header_of_two_rows_hides_no_row(read):
+    rows = [["region", "Pay", None, "A note"], [None, "gross", "net"], *map(list, "abab")]
+    content = workbook(merging("A1:A2", "B1:C1", "D1:D4"), a=rows)
+    assert read(content, BY_REGION, "a.xlsx") == {"a": 2, "b": 2}
+    assert read(content, Query("count"), "a.xlsx") == {(): 4}
+
+
+def test_a_header_that_may_go_deeper_is_warned_of(read, tmp_path):
+    rows = [["region", "cost", "x"], [None], ["code", "£"], ["north", 3]]
+    content = workbook(merging("A1:A2", "B1:B2", "C1:C3"), a=rows)
+    assert "line 3 is read as a row" in warnings_of(tmp_path, content)
+    assert read(content, Query("count", (Private("region"),)), "a.xlsx", label_lines=1) == {
+        "north": 1
+    }
+
+
+def test_a_header_whose_merged_cells_end_on_its_line_is_not_warned_of(tmp_path):
+    rows = [["region", "Pay"], [None, "cost", "net"], ["north", 3, 2]]
+    assert "label_lines" not in warnings_of(tmp_path, workbook(merging("A1:A2", "B1:C1"), a=rows))
+
+
 def test_a_header_that_is_merged_only_across_is_warned_of(tmp_path):
     rows = [["region", "cost", None, "x"], [None, "gross", "net"], ["north", 3, 2]]
     content = workbook(merging("B1:C1"), a=rows)
@@ -166,6 +195,12 @@ def formatted(formats, values):
             sheet.cell(line, 2).number_format = shown
 
     return workbook(show, a=[HEADER, *(["north", value] for value in values)])
+
+
+def test_the_limit_of_a_condition_does_not_turn_fractions_into_points(read):
+    part = Bounds("cost", Decimal(0), Decimal(1))
+    query = Query("sum", of=part, where=(Condition(part, "number", below=Decimal(99)),))
+    assert read(formatted(["0%"] * 3, [0.25, 0.75, 99]), query, "a.xlsx") == {(): (2, 1)}
 
 
 CURRENCIES = {
