@@ -44,9 +44,9 @@ columns:
   wait: {bounds: [0, 180], missing: [999]} # minutes; 999 means that nobody noted it
   diagnosis: {private: true} # keys are not known in advance
 
-# Each statistic takes a share of every tier's budget. Give it a `share`, or a `margin` of error
-# such as {public: 50}, or neither, for an equal part of what the others and the reserve leave.
-reserve: 0.1 # for a statistic added later
+# Each statistic takes a share of every tier's budget. These add up to 0.9, which leaves 0.1 for a
+# statistic added later. In place of a `share`, you can give a `margin` of error such as
+# {public: 50}, or nothing, for an equal part of what is left.
 statistics:
   visits:
     measure: count
@@ -99,6 +99,7 @@ statistics:
   diagnoses:
     measure: people
     by: [diagnosis] # private keys cost a delta that adds up over tiers that collude
+    share: 0.1
 
 # Back the state up after each apply: without it, no later tier can be lossless.
 state: .lmr

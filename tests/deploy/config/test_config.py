@@ -180,9 +180,9 @@ def test_dates_are_named_by_the_first_day_of_their_period(path):
 def test_the_schema_accepts_our_files_and_rejects_a_misspelling(path):
     schema = json.loads(run("schema"))
     run("init", path)
-    for file in (path, ROOT / "configs/org.yaml"):
+    for file in (path, *ROOT.glob("configs/*.yaml")):
         # Editors read YAML 1.2, where 1e-6 is a number and a date is text.
         text = re.sub(r"(\d{4}-\d\d-\d\d)", r"'\1'", file.read_text().replace("1e-6", "1.0e-6"))
         jsonschema.validate(yaml.safe_load(text), schema)
         with pytest.raises(jsonschema.ValidationError):
-            jsonschema.validate(yaml.safe_load(text.replace("share:", "shares:")), schema)
+            jsonschema.validate(yaml.safe_load(text.replace("by:", "bye:")), schema)

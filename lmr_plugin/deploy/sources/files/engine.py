@@ -18,6 +18,8 @@ LINES_IN_FILE = 2**40
 HEAP_FOR_EACH_PERSON = "top_n_window_elimination"
 # Our lists after IN are short, and mostly meet NULL, which a join would hash all the same.
 JOIN_FOR_IN = "in_clause"
+# Working a table out from a larger one is slower here than totalling each from the rows.
+SETS_FROM_SETS = "grouping_sets"
 ADVICE = {
     "OutOfMemoryException": "Raise `memory` under `source`, or free space in the temporary folder.",
     "IOException": "Check that the files are readable, and that the temporary folder has space.",
@@ -56,7 +58,8 @@ def connect(scratch: Path, memory: str | None, title: str) -> Iterator[Run]:
         # The first two would otherwise follow the machine's locale.
         run("SET TimeZone = 'UTC'; SET Calendar = 'gregorian'; SET enable_progress_bar = false")
         known = {name for (name,) in run("SELECT name FROM duckdb_optimizers()")}
-        run(f"SET disabled_optimizers = '{','.join(known & {HEAP_FOR_EACH_PERSON, JOIN_FOR_IN})}'")
+        slow = known & {HEAP_FOR_EACH_PERSON, JOIN_FOR_IN, SETS_FROM_SETS}
+        run(f"SET disabled_optimizers = '{','.join(slow)}'")
         yield run
 
 
