@@ -63,15 +63,16 @@ def with_output(config: Config, ledger: Ledger) -> Ledger:
 
 
 def other_outputs(config: Config, ledger: Ledger) -> list[Path]:
-    """Where this deployment may have been published, apart from the output that is in use."""
+    """Where else this deployment may have been published. Another ledger's output is left out."""
     outputs = config.file_output, *(config.state / output for output in ledger.outputs)
-    return sorted({output.resolve() for output in outputs} - {config.output.resolve()})
+    others = sorted({output.resolve() for output in outputs} - {config.output.resolve()})
+    return [path for path in others if (_stamp_in(path / RECEIPT) or [ledger.id])[0] == ledger.id]
 
 
 def other_receipts(config: Config, ledger: Ledger) -> dict[Path, str]:
     """This deployment's receipts in those, each with its commit."""
     stamps = {path / RECEIPT: _stamp_in(path / RECEIPT) for path in other_outputs(config, ledger)}
-    return {path: found[1] for path, found in stamps.items() if found and found[0] == ledger.id}
+    return {path: found[1] for path, found in stamps.items() if found}
 
 
 def _older(file: Path, than: Path) -> StoreError:

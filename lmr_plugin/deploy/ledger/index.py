@@ -114,7 +114,8 @@ class Ledger(Entry):
     """All of `caps` hold, as none is tighter in every way. `index` is in the order of applying.
 
     `outputs` are the folders that were published to, relative to the state's. `stated` are the
-    settings of `lifetime` and `group` that files have had since the first period.
+    settings of `lifetime` and `group` that files have had since a series began, and
+    `series_decided_at` is how many snapshots there were when a file with `periods` last set one.
     """
 
     id: str
@@ -122,6 +123,7 @@ class Ledger(Entry):
     caps: list[Cap] = Field(default_factory=list)
     groups: dict[str, str] = Field(default_factory=dict)
     stated: list[str] = Field(default_factory=list)
+    series_decided_at: int = 0
     outputs: list[str] = Field(default_factory=list)
     commits: list[Commit] = Field(default_factory=list)
     index: dict[str, IndexEntry] = Field(default_factory=dict)

@@ -1,13 +1,14 @@
 """What holds over all snapshots: the lifetime budget, and who may read each tier.
 
 An old file may tighten the budget, but must not undo a later decision. A file with a `snapshot` is
-old if a later snapshot was applied, even one that has been retracted. A file with `periods` always
-reaches the present, so it is taken for old if it goes back to a setting that some file has stated
-before. `--loosen` overrides both.
+old once a later snapshot was applied, even one that is retracted, or a file with `periods` has
+changed these settings. A file with `periods` always reaches the present, so it is taken for old if
+it goes back to a setting that some file has stated before. `--loosen` overrides both.
 """
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 
 from .. import wording
@@ -31,18 +32,23 @@ def adopt(config: Config, ledger: Ledger) -> Ledger:
     if cap or config.lifts_lifetime:
         budget = config.lifetime
         setting = f"lifetime {budget and budget.as_json()} {config.window}"
-        if _decides(config, ledger, setting) and (config.loosens or not _recounts(cap, caps)):
+        if _decides(config, ledger, setting) and (
+            config.loosens or not _recounts(config, cap, caps)
+        ):
             caps = [cap] if cap else []
         elif cap and all(map(cap.tightens, caps)):  # in some ways only, so others may stay too
             caps = [cap, *(kept for kept in caps if not cap.implies(kept))]
         if config.period or cap in caps or not caps:
             stated.append(setting)
-    in_series = config.period or any(entry.days for entry in ledger.index.values())
-    return ledger.but(
+    in_series = config.period or ledger.stated or any(e.days for e in ledger.index.values())
+    after = ledger.but(
         caps=caps,
         groups={tier: group for tier, group in groups.items() if group},
         stated=sorted({*ledger.stated, *filter(None, stated)}) if in_series else [],
     )
+    if config.period and after != ledger:
+        return after.but(series_decided_at=len(ledger.index))
+    return after
 
 
 def cap_of(config: Config, ledger: Ledger) -> Cap | None:
@@ -58,16 +64,30 @@ def cap_of(config: Config, ledger: Ledger) -> Cap | None:
     return Cap(config.lifetime, Window(config.window, calendars[0]) if calendars else None)
 
 
-def _recounts(cap: Cap | None, caps: list[Cap]) -> bool:
-    """Whether `window` has kept its number while `step` changed, as from 12 months to 12 days."""
-    window = cap and cap.window
-    windows = (kept.window for kept in caps if kept.window and kept.window != window)
-    return any(window and kept.steps == window.steps for kept in windows)
+def _recounts(config: Config, cap: Cap | None, caps: list[Cap]) -> bool:
+    """Whether `window` may have been meant in another step than the one it is read in.
+
+    That is so if it kept its number while `step` changed, as from 12 months to 12 days, and for any
+    new window in a file that has no `step`.
+    """
+    if cap is None or cap.window is None:
+        return False
+    windows = [kept.window for kept in caps if kept.window]
+    if not config.period:
+        return cap.window not in windows
+    return any(kept != cap.window and kept.steps == cap.window.steps for kept in windows)
 
 
 def _decides(config: Config, ledger: Ledger, setting: str, tier: str | None = None) -> bool:
     """Whether the file's setting replaces the ledger's, even if it is looser."""
-    return config.loosens or not (setting in ledger.stated or _later(config, ledger, tier))
+    return config.loosens or not (setting in ledger.stated or _is_old(config, ledger, tier))
+
+
+def _is_old(config: Config, ledger: Ledger, tier: str | None = None) -> bool:
+    if config.period:
+        return False
+    before_series = config.snapshot in itertools.islice(ledger.index, ledger.series_decided_at)
+    return before_series or bool(_later(config, ledger, tier))
 
 
 def _later(config: Config, ledger: Ledger, tier: str | None = None) -> list[str]:
@@ -81,10 +101,10 @@ def _later(config: Config, ledger: Ledger, tier: str | None = None) -> list[str]
 
 def _deciding_file(config: Config, ledger: Ledger) -> str | None:
     """The named snapshot after the file's whose own file can still loosen the cap."""
-    newest = _later(config, ledger)[-1:]
-    return next(
-        (n for n in newest if not (ledger.index[n].days or ledger.snapshots[n].retracted)), None
-    )
+    later = _later(config, ledger)
+    if not later or ledger.series_decided_at == len(ledger.index) or ledger.index[later[-1]].days:
+        return None
+    return None if ledger.snapshots[later[-1]].retracted else later[-1]
 
 
 def _listed(caps: list[Cap]) -> str:
@@ -136,7 +156,7 @@ def overspent(config: Config, applied: Snapshot, after: Ledger) -> Iterator[str]
         way = ""
         if cap in after.caps and (newest := _deciding_file(config, after)):
             way = f" and apply it for snapshot {newest}"
-        elif cap in after.caps and (own not in (cap, None) or _later(config, after)):
+        elif cap in after.caps and (own not in (cap, None) or _is_old(config, after)):
             way = f" and run {_FLAG}"
         yield (
             f"this would bring the total over {'one window' if cap.window else 'all snapshots'} to "

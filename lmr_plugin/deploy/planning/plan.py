@@ -91,6 +91,8 @@ def make_plan(config: Config, history: History | None = None, *, raising: bool =
     With `raising`, statistics that were sealed lower are raised to the file's ceiling.
     """
     history = history or read_history(config)
+    if history.ledger and config.snapshot not in history.ledger.index:
+        state.check_snapshot(config.state, next(reversed(history.ledger.index)))
     plan = Planner(raising).plan(config, history)
     if not plan.items:
         return plan

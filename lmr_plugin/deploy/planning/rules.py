@@ -38,12 +38,12 @@ def no_day_twice(config: Config, ledger: Ledger) -> None:
         return
     if applied and applied.days == (period.first, period.last):
         return
-    if applied and not applied.days:
-        raise RefusedError(
-            f"a snapshot named {name} was applied without `periods`. Start after it, with "
-            f"`from: {period.last + dt.timedelta(1)}`"
-        )
     for other, entry in ledger.index.items():
+        if not entry.days and same_file(other) == same_file(name):
+            raise RefusedError(
+                f"a snapshot named {other} was applied without `periods`. Start after it, with "
+                f"`from: {period.last + dt.timedelta(1)}`"
+            )
         if entry.days and entry.days[0] <= period.last and period.first <= entry.days[1]:
             days = f"{{min: {period.first}, max: {period.last}}}"
             raise RefusedError(
@@ -51,7 +51,9 @@ def no_day_twice(config: Config, ledger: Ledger) -> None:
                 f"{entry.days[1]}). Put `step` and `from` back, or start after the last period, "
                 f"with `from: {first_free_day(config, ledger)}`. To release these days again on "
                 f"purpose, as new spending, put `snapshot: {name}-again` in place of `periods`, "
-                f"and add `where: {{{period.column.name}: {days}}}`"
+                f"and add `where: {{{period.column.name}: {days}}}`, beside any other conditions"
+                + ". In `path`, write * for {period}"
+                * (config.source_of_period is not config.source)
             )
 
 

@@ -18,7 +18,7 @@ from ..statistics.query import Period, Query
 from . import caps_and_groups, rules
 from .plan import Plan, Planner, ledger_of
 
-MOST_NEW = 10_000
+MOST_NEW = 4_000
 Action = Literal["new", "changed", "unchanged", "retracted"]
 
 
@@ -151,8 +151,16 @@ def explained(plan: Plan) -> Iterator[str]:
     """A period's refusals. They are worded for any snapshot, so say what a new one is here."""
     for refusal in plan.refusals:
         yield f"period {plan.config.snapshot}: {refusal}"
-    if plan.applied.ladders and any("new snapshot" in refusal for refusal in plan.refusals):
+    if plan.applied.ladders and any("new snapshot" in r or "ceiling" in r for r in plan.refusals):
         yield (
             "with `periods`, a new snapshot means starting after those that were applied: write "
             f"`from: {rules.first_free_day(plan.config, plan.before)}`. Earlier periods stand"
+        )
+    elif plan.only_overspent and not plan.applied.ladders and (period := plan.config.period):
+        windowed = all(cap.window for cap in plan.after.caps)
+        yield (
+            f"before you lower a tier, write `from: {period.first}`, or earlier periods get "
+            "noisier tables too"
+            + ". With a `window`, `lifetime` lets a series go on for ever"
+            * (not windowed)
         )

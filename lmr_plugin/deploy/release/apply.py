@@ -7,10 +7,11 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import datetime as dt
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from ...errors import LosslessError, RefusedError
+from ...errors import DataError, LosslessError, RefusedError
 from ...ladders.base import Ladder, move_into
 from ...ladders.opening import in_store
 from ...ladders.store import FileStore
@@ -145,6 +146,13 @@ def _read(plan: Plan, readers: Readers, track: Track, warn: Warn) -> list[review
         return []
     with readers.of(plan.config, statistics) as reader:
         reviews = review.review(plan.config.source, reader, statistics, track)
+    empty = any(each.survey and each.survey.in_period == 0 for each in reviews)
+    if empty and plan.applied.ladders and plan.config.period:  # whatever `max_lost` is
+        raise DataError(
+            "It was applied before and must be read again, but the source has no rows for it now. "
+            "Put its rows back, or leave it as it is, with "
+            f"`from: {plan.config.period.last + dt.timedelta(1)}` or a later period's first day."
+        )
     warn(reviews)
     review.enforce(reviews)
     return reviews

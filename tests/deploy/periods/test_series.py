@@ -120,6 +120,8 @@ def test_only_a_periods_own_files_are_read_and_a_missing_one_is_late(monthly):
     monthly.config["max_lost"] = 1
     monthly.run("apply")
     assert monthly.released() == Q1
+    monthly.config["periods"]["step"] = "quarter"
+    assert "write * for {period}" in monthly.refused()
     del monthly.config["periods"]
     monthly.config["snapshot"] = "named"
     (monthly.folder / "{period}.csv").write_text("region\nnorth\n")
@@ -214,6 +216,7 @@ def test_no_day_is_released_again_but_on_purpose(monthly, clock, change):
     monthly.config["max_lost"] = 1
     monthly.config["periods"] |= change
     said = monthly.refused()
+    assert "write * for" not in said
     monthly.config["periods"]["from"] = re.search("`from: (.*?)`", said)[1]
     assert monthly.json("plan")["periods"]["new"]
     del monthly.config["periods"]
@@ -224,16 +227,18 @@ def test_no_day_is_released_again_but_on_purpose(monthly, clock, change):
     assert monthly.values("public")[0] == {"quarter": 168, "day": 0, "week": 5}[change["step"]]
 
 
-def test_a_period_and_a_named_snapshot_never_share_a_name(monthly):
+def test_a_period_and_a_named_snapshot_never_share_a_name(monthly, clock):
+    clock("2020-07-01")
     series = monthly.config.pop("periods")
-    monthly.config["snapshot"] = "2020-01"
+    monthly.config["snapshot"] = "2020-q1"
+    series["step"] = "quarter"
     monthly.run("apply")
     monthly.config["periods"] = series
     del monthly.config["snapshot"]
     series["from"] = re.search("`from: (.*?)`", monthly.refused())[1]
     monthly.run("apply")
     del monthly.config["periods"]
-    monthly.config["snapshot"] = "2020-02"
+    monthly.config["snapshot"] = "2020-Q2"
     assert "was applied as a period" in monthly.refused()
 
 
@@ -255,6 +260,18 @@ def test_the_ceiling_of_every_period_can_be_raised(monthly):
     monthly.run("apply", "--raise-ceiling")
     assert [table(monthly, name, "top")[1].split(",")[2] for name in Q1] == ["28", "56", "84"]
     assert before.items() < monthly.tables().items()
+
+
+def test_a_period_whose_rows_are_gone_is_not_read_again_as_empty(monthly):
+    monthly.run("apply")
+    monthly.write_data(["seen", "region"], [(f"2020-0{m}-01", "north") for m in (2, 3)])
+    monthly.config["max_lost"] = 1
+    monthly.config["ceiling"] = monthly.tiers["top"] = EXACT
+    assert "`from: 2020-04-01`" in monthly.refused()
+    said = monthly.refused(code=1, flags=["--raise-ceiling"])
+    monthly.config["periods"]["from"] = re.search("`from: (.*?)`", said)[1]
+    monthly.run("apply", "--raise-ceiling")
+    assert monthly.released("top") == Q1[1:]
 
 
 def test_it_asks_once(monthly, clock, monkeypatch):
@@ -341,7 +358,7 @@ def test_a_fault_in_the_file_is_named(monthly, edit, said):
 
 def test_limits(monthly, monkeypatch):
     monthly.config["periods"] |= {"step": "day", "from": "1020-01-01"}
-    assert "over 10,000 periods" in monthly.refused()
+    assert "over 4,000 periods" in monthly.refused()
     assert len(monthly.json("plan", "--until", "1020-01-03")["periods"]["new"]) == 3
     monkeypatch.setattr(FileSource, "honours", FileSource.honours - {"periods"})
     assert "cannot honour `periods`" in monthly.refused(code=1)

@@ -104,7 +104,7 @@ def test_without_a_window_the_series_stops_at_its_cap_and_earlier_periods_stand(
     assert monthly.json("plan", code=3)["periods"]["new"] == ["2020-01", "2020-02"]
     assert "Refused: period 2020-03: this would bring" in monthly.run("apply", code=3)
     assert len(monthly.released()) == 2
-    monthly.refused()
+    assert "write `from: 2020-03-01`" in monthly.refused()
     monthly.config["lifetime"]["window"] = 2
     assert "goes from ρ = 0.3 to ρ = 0.3 in any 2 months" in monthly.run("apply")
     assert len(monthly.released()) == 3
@@ -175,3 +175,28 @@ def test_a_new_step_does_not_shorten_the_window_by_accident(monthly, clock, rho)
     assert "ρ = 0.4 in any 3 months" in monthly.refused()
     monthly.run("apply", "--loosen")
     assert monthly.released()[-1] == "2020-04-05"
+
+
+def test_a_named_snapshot_cannot_shorten_the_window_by_accident(monthly):
+    monthly.config["periods"] |= {"step": "day"}
+    monthly.config["lifetime"] = {"rho": 0.4, "window": 365}
+    monthly.run("apply", "--until", "2020-01-03")
+    monthly.config["snapshot"] = monthly.config.pop("periods") and "2020-again"
+    monthly.config["lifetime"]["window"] = 1  # meant as a year
+    assert "ρ = 0.4 in any 365 days" in monthly.refused()
+
+
+def test_an_older_named_file_undoes_nothing_even_before_the_first_period(monthly):
+    series = copy.deepcopy(monthly.config)
+    monthly.config["snapshot"] = monthly.config.pop("periods") and "named"
+    monthly.config["lifetime"] = {"rho": 100}
+    monthly.tiers["public"]["group"] = grp.getgrgid(os.getegid()).gr_name
+    monthly.run("apply")
+    older = monthly.config
+    monthly.restore(series | {"lifetime": {"rho": 3}})
+    monthly.run("apply", "--until", "2019-12-31")
+    before = monthly.files()
+    monthly.restore(older)
+    assert "stays ρ = 3," in monthly.run("apply")
+    assert monthly.files() == before
+    assert not monthly.file("public").stat().st_mode & 0o077

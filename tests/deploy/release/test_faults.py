@@ -157,6 +157,9 @@ def test_state_that_cannot_be_trusted_stops_everything(site, cause, damage):
     damage(site)
     site.tiers["partner"] = {"rho": 0.1}
     assert cause in site.refused(code=4)
+    site.config["snapshot"] = "q2"
+    assert cause in site.refused(code=4)
+    site.config["snapshot"] = "q1"
     for command in ("plan", "status", "verify"):
         assert cause in site.json(command, code=4)["error"]
 

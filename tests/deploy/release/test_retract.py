@@ -108,6 +108,14 @@ def test_an_output_without_our_receipt_is_named_but_left(applied):
     assert not list(web.glob("*/*"))
 
 
+def test_another_ledgers_output_is_neither_named_nor_touched(applied):
+    other = "--state", applied.folder / "s", "--output", applied.folder / "o"
+    before = applied.files()
+    applied.run("apply", *other)
+    assert "--output" not in applied.run("retract", *Q1, *other)
+    assert applied.files() == before
+
+
 def test_after_a_kill_it_is_either_whole_or_finished_by_running_again(applied):
     stages = set()
     for nth in itertools.count(0, 2):
