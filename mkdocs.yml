@@ -21,6 +21,7 @@ plugins:
         python:
           options:
             filters: ["!^_"]
+            docstring_options: {returns_multiple_items: false, returns_named_value: false}
             show_root_heading: true
             show_source: false
             heading_level: 3

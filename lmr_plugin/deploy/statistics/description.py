@@ -91,7 +91,7 @@ def details(meaning: dict[str, Any], postprocessing: dict[str, Any]) -> list[str
             said.append(f"Column {column['column']} {' and '.join(readings)}.")
     said += MEASURES[meaning["measure"]].details(meaning)
     if len(meaning.get("tables", ())) > 1:
-        said.append("Its tables count the same rows, and agree in whatever they have in common.")
+        said.append("The statistic's tables count the same rows, and agree in all that they share.")
     if postprocessing.get("nonnegative") and meaning["mechanism"].get("workload") == "totals":
         said.append(
             "Counts are floored at 0, and totals keep their accuracy. So small counts are biased "

@@ -185,4 +185,4 @@ def test_the_schema_accepts_our_files_and_rejects_a_misspelling(path):
         text = re.sub(r"(\d{4}-\d\d-\d\d)", r"'\1'", file.read_text().replace("1e-6", "1.0e-6"))
         jsonschema.validate(yaml.safe_load(text), schema)
         with pytest.raises(jsonschema.ValidationError):
-            jsonschema.validate(yaml.safe_load(text.replace("by:", "bye:")), schema)
+            jsonschema.validate(yaml.safe_load(text.replace("measure:", "mesure:")), schema)
