@@ -4,7 +4,7 @@ import argparse
 import importlib
 import sys
 
-GROUPS = ["ladders", "data", "command", "periods"]
+GROUPS = ["ladders", "data", "command", "tables", "periods"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
