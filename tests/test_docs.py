@@ -53,6 +53,7 @@ def assert_shown(shown, printed):
         assert any(re.fullmatch(pattern, found) for found in lines), f"{line}\n\n{printed}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run(page, tmp_path):
     if "import polars" in page.read_text(encoding="utf-8"):

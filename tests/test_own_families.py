@@ -133,11 +133,13 @@ def test_the_built_in_families_are_registered_through_the_hook():
     assert {families()[name].plugin for name in LAWS} == {"lmr-noise"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [*LAWS, Wide(3), Lemma()], ids=[*LAWS, "wide", "lemma"])
 def test_right_families_pass(noise):
     assert check_family(noise, draws=50_000) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("wrong", "fault"),
     [

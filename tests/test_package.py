@@ -9,6 +9,7 @@ import subprocess
 import sys
 from collections import Counter
 
+import pytest
 from support.site import ROOT, Site
 
 from lmr_plugin.deploy.statistics.measures import MEASURES
@@ -74,6 +75,7 @@ def nodes_in_deploy():
         yield from ((path, node) for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
 
 
+@pytest.mark.slow
 def test_only_a_measure_knows_its_name():
     for path, node in nodes_in_deploy():
         if isinstance(node, ast.Compare | ast.Match) and path.parent.name != "measures":
@@ -89,6 +91,7 @@ def test_deploy_uses_no_private_member_of_a_ladder():
             assert ast.unparse(node.value) in ("self", "cls", "super()"), (path, node.attr)
 
 
+@pytest.mark.slow
 def test_private_parts_of_opendp_are_used_in_one_place():
     users = [
         m
@@ -98,6 +101,7 @@ def test_private_parts_of_opendp_are_used_in_one_place():
     assert users == ["lmr_plugin.measurements.chaining"]
 
 
+@pytest.mark.slow
 def test_the_wheel_works_outside_the_checkout(tmp_path):
     installed = tmp_path / "installed"
     pip = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation"]

@@ -21,6 +21,7 @@ def discrete_gaussian(scale, size):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("law", "noise", "T"),
     [

@@ -85,6 +85,7 @@ def worst_variance(marginals, tables):
     return (gain * float(marginals.column_norm(2))) ** 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(25))
 def test_sensitivity_and_errors_are_those_of_the_dense_matrices(seed):
     axes, tables, totals = random_case(seed)
@@ -106,6 +107,7 @@ def test_sensitivity_and_errors_are_those_of_the_dense_matrices(seed):
         assert marginals.largest_gain(n) == pytest.approx(marginals.table_gains(n).max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(15))
 def test_the_norm_is_a_bound_whatever_the_weights(seed):
     rng, (axes, tables, totals) = np.random.default_rng(seed), random_case(seed)

@@ -70,6 +70,7 @@ def agreement(one, other):
     return min(chances)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("requests", REQUESTS.values(), ids=REQUESTS)
 @pytest.mark.parametrize("law", spaces.HISTOGRAM_NOISES)
 def test_empty_cells_have_the_joint_law_of_the_naive_algorithm(law, requests):

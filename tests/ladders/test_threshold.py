@@ -26,6 +26,7 @@ def chained(T=str, **options):
     return spaces.rows(T) >> dp.t.then_count_by() >> lmr.then_lossless_threshold(1.0, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d_in", [(1, 1, 1), (2, 6, 3)])
 @pytest.mark.parametrize("law", spaces.HISTOGRAM_NOISES)
 def test_lone_keys_are_published_within_delta(law, d_in):

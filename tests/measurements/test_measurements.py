@@ -45,6 +45,7 @@ def test_the_map_neither_underflows_nor_accepts_nonsense():
             measurement.map(d_in)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["opendp", "fast"])
 @pytest.mark.parametrize("T", [int, float])
 @pytest.mark.parametrize("noise", PAIRS)

@@ -119,6 +119,7 @@ def test_measure_conversions():
     assert [ladder.ceiling for ladder in mixed(DATA)] == [1.0, 2.0, 400.0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("loss", "ask", "ceiling"),
     [
@@ -155,6 +156,7 @@ def test_the_context_api_searches_without_a_detour(monkeypatch):
     assert min(set(tried) - {0}) >= 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("loss", "noise", "ceiling"),
     [

@@ -31,6 +31,7 @@ def worst_fit(noise, scales, paths):
     return min(fits + [independent(*pair) for pair in itertools.combinations(steps, 2)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", ORDERS.values(), ids=ORDERS)
 @pytest.mark.parametrize("scales", SCALES.values(), ids=SCALES)
 @pytest.mark.parametrize("noise", LAWS)
@@ -52,6 +53,7 @@ def test_the_same_checks_reject_independent_noise_and_a_wrong_scale(noise):
     assert fit(alone[2], LAWS[noise](4.35).cdf) < ALARM
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [(1, 2, 5), (5, 2, 1), (5, 1, 2), (2, 5, 1)])
 @pytest.mark.parametrize("noise", LAWS)
 def test_covariance_is_the_smaller_variance_and_pooling_gains_nothing(noise, order):

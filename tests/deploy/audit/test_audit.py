@@ -20,6 +20,7 @@ def audit(site, code, trials=5000):
     return said
 
 
+@pytest.mark.slow
 def test_sound_mechanisms_pass(site):
     site.config["unit"] = {"id": "id", "max_groups": 2, "max_rows_per_group": 2}
     site.config["ceiling"] = "open"  # our own sampler, which is quick
@@ -37,6 +38,7 @@ def further_options(mechanism):
     }
 
 
+@pytest.mark.slow
 def test_further_measures_and_options_pass(site):
     site.config["unit"] = {"id": "id", "max_rows": 2}
     totals = count(0.2, mechanism="factorization", workload="totals", thresholds={"public": 9})
@@ -120,6 +122,7 @@ def test_half_the_noise_is_caught(site, register, seeded, sound):
     assert audit(site, 5, 10_000).count("too little noise") == 3
 
 
+@pytest.mark.slow
 def test_a_threshold_that_is_too_low_is_caught(site, register, seeded):
     register(Plugin(mechanisms=[LowThreshold]))
     site.set_statistics(people=count(by=["word"], mechanism="low_threshold"))

@@ -81,6 +81,7 @@ def test_poisson_uses_the_exact_accounting_and_pays_delta_once(site):
     assert site.json("plan")["coalition"]["together"]["mechanism_delta"] == 1e-6
 
 
+@pytest.mark.slow
 def test_a_large_delta_neither_clears_a_tier_nor_lowers_the_total(site):
     site.set_tiers(low={"epsilon": 1, "delta": 1e-3}, high={"epsilon": 1.5, "delta": 1e-10})
     assert only(site, min_tier="high")["tier"] == "high"
@@ -116,6 +117,7 @@ def test_noise_follows_what_one_person_can_do(site, unit, statistic, scale):
     assert only(site, **{"by": ["day"]} | statistic)["scale"] == pytest.approx(scale)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "unit", [{"max_rows": 3}, {"max_groups": 2, "max_rows_per_group": 2}], ids=["rows", "groups"]
 )

@@ -20,6 +20,7 @@ def cap(epsilon, delta=DELTA):
     return Budget("approximate" if delta else "pure", Decimal(epsilon), Decimal(delta))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rho", [0, 1e-4, 0.5])
 @pytest.mark.parametrize("pure", [[8], [0.05, 0.05, 0.1, 0.3, 2, 8], [0.1] * 7])
 def test_epsilon_is_the_least_over_every_way_to_compose(rho, pure):

@@ -19,6 +19,7 @@ def test_the_starter_configuration_applies_and_is_never_overwritten(tmp_path):
     assert "exists" in run("init", path, code=3)
 
 
+@pytest.mark.slow
 def test_the_example_organisation_applies(tmp_path):
     where = ROOT / "configs/org.yaml", "--state", tmp_path / "s", "--output", tmp_path / "r"
     said = run("apply", *where)
@@ -45,6 +46,7 @@ def test_on_a_terminal_it_asks_before_spending_and_before_retracting(site, answe
     assert site.file("public").exists() == (code == 1)
 
 
+@pytest.mark.slow
 def test_it_reads_and_warns_and_only_then_asks(site):
     site.config["columns"]["region"]["values"] = ["north"]
     keyboard, terminal = pty.openpty()
@@ -66,6 +68,7 @@ def test_help_loads_nothing_heavy():
     assert not any(name in ended.stderr for name in ("numpy", "opendp", "pydantic", "rich"))
 
 
+@pytest.mark.slow
 def test_a_usual_apply_loads_no_more_than_it_needs(site):
     site.set_tiers(public={"epsilon": 1, "delta": 1e-6})
     command = [sys.executable, "-X", "importtime", COMMAND, "apply", site.save()]
@@ -75,6 +78,7 @@ def test_a_usual_apply_loads_no_more_than_it_needs(site):
     assert not [name for name in slow if f" {name}" in ended.stderr]
 
 
+@pytest.mark.slow
 def test_output_survives_an_ascii_locale_and_markup_in_names(site):
     site.config["name"] = "[red]shop[/x] :smile:"
     environment = os.environ | {"PYTHONIOENCODING": "ascii"}

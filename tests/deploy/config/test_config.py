@@ -177,6 +177,7 @@ def test_dates_are_named_by_the_first_day_of_their_period(path):
     assert [key.label(n) for n in range(key.size)] == ["2026-11-01", "2027-02-01", "2027-05-01"]
 
 
+@pytest.mark.slow
 def test_the_schema_accepts_our_files_and_rejects_a_misspelling(path):
     schema = json.loads(run("schema"))
     run("init", path)

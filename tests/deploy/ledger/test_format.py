@@ -35,6 +35,7 @@ def check_files(site, fixture, snapshot="*"):
             assert hashlib.sha256(path.read_bytes()).hexdigest() == sha256
 
 
+@pytest.mark.slow
 def test_state_restores_every_file_and_takes_a_late_tier(site, fixture, monkeypatch):
     monkeypatch.setattr(periods, "today", lambda: dt.date(2020, 4, 30))
     site.remove_data()
@@ -68,6 +69,7 @@ def version(site):
     )  # SQLite's user_version
 
 
+@pytest.mark.slow
 def test_the_first_commit_makes_it_format_3_and_keeps_the_ledger(site, fixture):
     site.restore(yaml.safe_load((fixture / "q1.yaml").read_bytes()))
     before = site.json("status")
@@ -113,6 +115,7 @@ def test_its_manifests_lose_private_values_when_that_is_asked_for(site, fixture)
     assert "still list them" not in site.run("apply")
 
 
+@pytest.mark.slow
 def test_its_ceiling_can_be_raised(site, fixture):
     rows = [(n, n % 4 + 1, "north", 7, 20, "common", "2026-02-01") for n in range(300)]
     site.write_data(["id", "day", "region", "code", "cost", "word", "when"], rows)

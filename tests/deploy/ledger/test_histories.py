@@ -7,6 +7,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
+import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from support.site import Site, count
@@ -66,6 +67,7 @@ def change(site, edit):
             site.write_data(["region", "day"], [("south", 2)] * 50)
 
 
+@pytest.mark.slow
 @settings(
     max_examples=20,
     derandomize=True,

@@ -40,6 +40,7 @@ def test_the_line_that_apply_offers_ties_the_file_to_its_state(site, copy):
     assert "deployment_id" in copy.refused(code=1)
 
 
+@pytest.mark.slow
 def test_waiting_for_another_apply_is_said_and_can_be_interrupted(applied):
     applied.tiers["late"] = {"rho": 0.1}
     before, held = applied.files(), os.open(applied.state, os.O_RDONLY)

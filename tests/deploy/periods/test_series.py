@@ -35,6 +35,7 @@ def calls(monkeypatch):
     return watch
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("step", "start", "until", "rows"),
     [
@@ -107,6 +108,7 @@ def test_when_a_period_stops_earlier_ones_stand_and_a_late_tier_gets_them(monthl
     assert monthly.json("status")["total"]["rho"] == pytest.approx(3 * 0.125)
 
 
+@pytest.mark.slow
 def test_only_a_periods_own_files_are_read_and_a_missing_one_is_late(monthly):
     monthly.config["source"]["path"] = "{period}.csv"
     (monthly.folder / "2020-01.csv").write_text("seen,region\n2020-01-05,north\n")
@@ -133,6 +135,7 @@ def keys_from_a_file(site):
     site.config["columns"]["region"] = {"values_from": "keys.csv"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "edit",
     [
@@ -201,6 +204,7 @@ def test_a_series_moves_to_version_2_without_touching_its_past(monthly, clock):
     assert errors[0] == errors[2] > errors[3]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -301,6 +305,7 @@ def test_a_long_plan_fits_on_a_screen_and_says_what_it_guarantees(monthly):
     assert "this period alone" in manifest["guarantee"]["scope"]
 
 
+@pytest.mark.slow
 def test_check_reads_what_apply_would(monthly, clock, calls):
     opened = calls(FileSource, "open")
     assert re.findall("Period (.*)", monthly.run("check")) == Q1

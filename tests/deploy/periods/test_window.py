@@ -135,6 +135,7 @@ def test_a_better_tier_that_would_pass_the_cap_in_some_period_gets_none(monthly)
     assert "period 2020-02" in monthly.refused()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("older", [{"rho": 9}, {"rho": 0.4, "window": 2}, "none"])
 def test_an_old_copy_does_not_undo_a_tighter_cap(monthly, clock, older):
     monthly.config["lifetime"] = older
@@ -149,6 +150,7 @@ def test_an_old_copy_does_not_undo_a_tighter_cap(monthly, clock, older):
     assert len(monthly.released()) == 4
 
 
+@pytest.mark.slow
 def test_an_old_copy_does_not_give_back_a_revoked_group(monthly, clock):
     group = grp.getgrgid(os.getegid()).gr_name
     monthly.tiers["public"]["group"] = group
@@ -164,6 +166,7 @@ def test_an_old_copy_does_not_give_back_a_revoked_group(monthly, clock):
     assert all(path.stat().st_mode & 0o040 for path in monthly.output.glob("public/**/*"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rho", [0.4, 0.45])
 def test_a_new_step_does_not_shorten_the_window_by_accident(monthly, clock, rho):
     monthly.config["lifetime"] = {"rho": 0.4, "window": 3}

@@ -28,6 +28,7 @@ def test_applying_again_changes_no_byte(site):
     assert {p: (content, p.stat().st_mtime_ns) for p, content in site.files().items()} == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ceiling", [{"rho": 2}, "open"])
 def test_every_mechanism_takes_late_tiers_without_the_data(site, ceiling):
     site.config["ceiling"] = ceiling
@@ -93,6 +94,7 @@ def test_renaming_buys_no_fresh_noise(applied):
     assert applied.json("status")["snapshots"]["q1"]["share_left"] == 0.75
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("part", "edit"),
     [

@@ -12,6 +12,7 @@ def notes(site):
     return " ".join(site.json("plan")["notes"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("budget", "said"),
     [
@@ -45,6 +46,7 @@ def test_a_statistic_added_later_says_so_and_each_table_has_its_time(site, monke
     assert times == {"people": first, "days": "2099-01-02T03:04:05+00:00"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("budget", "statistic", "said"),
     [

@@ -92,6 +92,7 @@ def test_a_lifetime_stays_until_it_is_lifted_by_name(site):
     assert "or `none`" in site.refused(code=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("newest", "older", "kept"),
     [
@@ -129,6 +130,7 @@ def test_a_pure_snapshot_and_an_approximate_one_add_their_epsilon(site):
     assert 8.09 < status["state_reveals"]["epsilon"] <= 8.1
 
 
+@pytest.mark.slow
 def test_status_is_brief_however_many_snapshots_there_are(applied):
     for quarter in range(2, 14):
         applied.config["snapshot"] = f"q{quarter}"

@@ -49,6 +49,7 @@ def check_recovery(site):
     assert [path.name for path in site.state.iterdir()] == ["state.sqlite"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("late", [False, True], ids=["first", "late"])
 @pytest.mark.parametrize(("fault", "code"), [("kill", -signal.SIGKILL), ("full", 4)])
 def test_after_a_fault_at_any_step_the_next_apply_finishes(tmp_path, late, fault, code):
@@ -65,6 +66,7 @@ def test_after_a_fault_at_any_step_the_next_apply_finishes(tmp_path, late, fault
     assert stages == {(False, False), (True, False), (True, True)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("late", [False, True], ids=["first", "late"])
 @pytest.mark.parametrize("quota", [0, 5000, 9000])
 def test_a_real_limit_on_disk_space_loses_nothing(tmp_path, late, quota):
@@ -73,6 +75,7 @@ def test_a_real_limit_on_disk_space_loses_nothing(tmp_path, late, quota):
     check_recovery(site)
 
 
+@pytest.mark.slow
 def test_racing_applies_commit_once(site):
     command = [COMMAND, "apply", site.save()]
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "text": True}
@@ -94,6 +97,7 @@ def test_a_plan_that_was_overtaken_is_not_carried_out(site):
     assert site.files() == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "damage"),
     [
@@ -138,6 +142,7 @@ def from_elsewhere(site):
     shutil.copytree(site.folder / "other", site.state, dirs_exist_ok=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cause", "damage"),
     [

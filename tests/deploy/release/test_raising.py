@@ -31,6 +31,7 @@ def error(site, tier, statistic):
     return site.values(tier, statistic, "std_error")[0]
 
 
+@pytest.mark.slow
 def test_every_mechanism_is_raised_or_says_that_it_is_not(site):
     site.set_statistics(**every_mechanism())
     site.tiers["top"] = {"rho": 2}
@@ -69,6 +70,7 @@ def test_every_mechanism_is_raised_or_says_that_it_is_not(site):
     assert "read_again_at" not in site.manifest("below")["statistics"]["dense"]
 
 
+@pytest.mark.slow
 def test_tiers_on_both_sides_of_two_raises_have_the_lossless_law(site):
     """Precision times value is a Brownian motion, whose drift is what was read for that stretch."""
     cells, readings = 4000, {0.25: 0, 1.0: 4, 4.0: 1}
@@ -166,6 +168,7 @@ def test_a_backup_from_before_a_raise_cannot_be_raised_again(applied):
     assert "older than" in applied.refused(4, [RAISE])
 
 
+@pytest.mark.slow
 def test_after_a_kill_the_ladder_and_the_ledger_are_raised_together_or_not_at_all(applied):
     stages, first = set(), applied.file("public").read_bytes()
     for nth in itertools.count(0, 2):

@@ -6,6 +6,7 @@ import itertools
 import os
 import shutil
 
+import pytest
 from support.faulty import apply_with
 
 Q1 = "--snapshot", "q1"
@@ -116,6 +117,7 @@ def test_another_ledgers_output_is_neither_named_nor_touched(applied):
     assert applied.files() == before
 
 
+@pytest.mark.slow
 def test_after_a_kill_it_is_either_whole_or_finished_by_running_again(applied):
     stages = set()
     for nth in itertools.count(0, 2):

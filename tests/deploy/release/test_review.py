@@ -92,6 +92,7 @@ def test_a_filter_that_finds_nobody_is_published_even_beside_a_damaged_line(shop
     assert shop.values("public") == [0, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [{"east": 3}, {}], ids=["no-match", "no-rows"])
 def test_an_empty_table_stops_until_max_lost_is_1(shop, rows):
     regions(shop, **rows)
@@ -232,6 +233,7 @@ def test_a_key_with_no_rows_is_named_however_few_rows_match_no_key(shop):
     assert shop.values("public") == [100, 1, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("odd", "warned"),
     [([999, "999.0", 120], True), ([-1, -1, 120, 130], True), ([999], False), ([101, 102], False)],
@@ -280,6 +282,7 @@ SUM, MEDIAN = (count(measure=measure, of="cost") for measure in ("sum", "median"
 BY_CELLS = {"max_groups": 1, "max_rows_per_group": 1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("statistic", "cell", "advice", "remedy"),
     [
@@ -332,6 +335,7 @@ def test_check_says_how_many_ids_it_merged(shop):
     assert "in column 'id'" not in shop.run("check")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cost", "code"), [(1, 0), ("odd", 1), ("1,234", 1)], ids=["read", "unreadable", "ambiguous"]
 )

@@ -25,6 +25,7 @@ def page_of(site, *arguments):
     return page
 
 
+@pytest.mark.slow
 def test_a_tier_page_needs_only_its_folder(site):
     site.set_statistics(**every_mechanism(), total=count(0.1, by=[]))
     site.run("apply")
@@ -71,6 +72,7 @@ def test_the_operator_page_needs_only_the_plan(site):
     assert ".html" in site.run("report", "--out", site.path, code=1)
 
 
+@pytest.mark.slow
 def test_a_series_is_drawn_from_its_tiers_folder_alone(site, monkeypatch):
     del site.config["snapshot"]
     site.config["periods"] = {"of": "seen", "step": "month", "from": "2020-01-01"}

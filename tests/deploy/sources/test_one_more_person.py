@@ -121,6 +121,7 @@ def movements(before, after):
             yield np.abs(new - old).sum() / sensitivity(query, form)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("store", "form", "place", "typed", "trials"),
     [

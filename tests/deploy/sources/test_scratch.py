@@ -45,6 +45,7 @@ def temporary(tmp_path, monkeypatch):
     return folder
 
 
+@pytest.mark.slow
 def test_the_engine_spills_only_into_a_private_folder(tmp_path, temporary):
     rows = "SELECT i // 2 AS id, i % 2 AS k, 1 AS cost FROM range(3_000_000) AS t(i)"
     duckdb.sql(rows).write_parquet(str(tmp_path / "rows.parquet"))
@@ -57,6 +58,7 @@ def test_the_engine_spills_only_into_a_private_folder(tmp_path, temporary):
     assert not any(temporary.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("number", "left"), [(signal.SIGTERM, 0), (signal.SIGKILL, 1)])
 def test_a_working_copy_goes_on_a_signal_or_at_the_next_run(tmp_path, temporary, number, left):
     site = Site(tmp_path)
@@ -68,6 +70,7 @@ def test_a_working_copy_goes_on_a_signal_or_at_the_next_run(tmp_path, temporary,
     assert not any(temporary.iterdir())
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_a_query_whichever_thread_runs_it(tmp_path):
     command = [sys.executable, "-c", INTERRUPTED_WHILE_QUERYING, tmp_path]
     assert subprocess.run(command, capture_output=True, timeout=60).stdout.count(b"stopped") == 20

@@ -66,6 +66,7 @@ def margins(table):
     return sums
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_tables_agree_and_add_up_as_printed_at_every_tier(site, seed):
     rng = random.Random(seed)
@@ -117,6 +118,7 @@ def read(plan, query):
         return reader.aggregate(query)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", [{"measure": "count"}, {"measure": "sum", "of": "pay"}])
 def test_the_worst_neighbour_reaches_the_sensitivity_and_none_passes_it(site, measure):
     places, rows = census(site, random.Random(3), 30)
@@ -136,6 +138,7 @@ def test_the_worst_neighbour_reaches_the_sensitivity_and_none_passes_it(site, me
     assert 0.999 * sensitivity(statistic.query, "l2") < worst <= sensitivity(statistic.query, "l2")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rho", [0.05, 3])
 def test_each_cell_has_its_own_error_and_intervals_cover(site, seeded, rho):
     census(site, random.Random(3))

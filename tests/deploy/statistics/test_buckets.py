@@ -137,6 +137,7 @@ def median(site, column, cells):
 INF = float("inf")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("column", "cells", "figures"),
     [

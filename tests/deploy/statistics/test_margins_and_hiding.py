@@ -113,6 +113,7 @@ def test_the_margin_of_a_ratio_holds_whatever_the_truth_and_wastes_little(name, 
         assert worst <= margin(query, noise, scale) <= waste * worst
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize("name", TOTALS | RATIOS)
 def test_a_margin_never_falls_as_the_noise_grows(name, noise):

@@ -63,6 +63,7 @@ def people(query):
             yield list(pair) * (1 if once or unit.max_rows else unit.max_rows_per_group)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["l1", "l2"])
 @pytest.mark.parametrize("unit", [None, Unit("id", 2), Unit("id", None, 2, 3)], ids=str)
 @pytest.mark.parametrize("name", QUERIES)
@@ -106,6 +107,7 @@ def test_slight_noise_gives_what_numpy_does(name, noise):
     assert found["value"][0] == pytest.approx(QUERIES[name][1](x, w), abs=resolution)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", ["gaussian", "laplace"])
 @pytest.mark.parametrize("name", QUERIES)
 def test_intervals_cover_in_cells_of_every_size(name, noise):

@@ -16,6 +16,7 @@ COST = {"of": "cost"}
 PAY = {"measure": "sum", "of": "cost"}
 
 
+@pytest.mark.slow
 def test_new_measures_find_the_truth_and_take_a_late_tier_without_the_data(site):
     site.config["columns"]["day"]["bounds"] = [0, 4]
     site.set_tiers({"rho": 1e6}, low={"rho": 1})

@@ -43,6 +43,7 @@ def test_it_is_measured_as_the_count_by_one_more_column(form, weight):
     assert as_numbers(query, form, found).tolist() == as_numbers(count, form, found).tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weight", [None, WEIGHT], ids=["plain", "weighted"])
 @pytest.mark.parametrize("noise", NOISES)
 def test_intervals_cover_at_0_at_1_and_in_tiny_cells(noise, weight):
@@ -78,6 +79,7 @@ def exact_coverage(scale, keys, width):
     return ((past - first) @ one).min()
 
 
+@pytest.mark.slow
 def test_the_width_for_integer_noise_covers_exactly_where_that_of_one_draw_does_not():
     ours, of_one_draw = [], []
     for scale, keys in itertools.product(np.geomspace(0.1, 8, 40), (2, 3, 5, 12, 40)):

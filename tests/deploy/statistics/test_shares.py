@@ -20,6 +20,7 @@ def widest(site, tier, table="people"):
     return max(max(v - a, b - v) for v, a, b in zip(value, low, high, strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("budget", "statistic", "mechanism"),
     [
@@ -83,6 +84,7 @@ def test_twelve_twelfths_fit_exactly(site):
     assert load_config(site.path).statistics["s0"].share == Fraction(1, 12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("statistic", "margin"),
     [
@@ -122,6 +124,7 @@ def test_the_margin_of_a_ratio_holds_in_a_cell_of_that_size(site, seeded, statis
     assert margin / 3 < widest(site, "internal") <= margin
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budget", [{"rho": 0.02}, {"epsilon": 0.5}, {"epsilon": 1, "delta": 1e-6}])
 def test_margins_that_do_not_fit_are_offered_a_budget_and_margins_that_do(site, budget):
     site.config |= {"version": 2, "reserve": 0.1}
@@ -230,6 +233,7 @@ def test_a_second_statistic_with_the_same_margin_joins_the_first_at_no_cost(site
     assert site.table("public", "b") == site.table("public", "a")
 
 
+@pytest.mark.slow
 def test_margins_far_out_of_reach_are_offered_nothing_that_would_be_refused(site):
     site.set_tiers(public={"epsilon": 1, "delta": 1e-6})
     site.set_statistics(a={"measure": "mean", "of": "cost", "margin": {"public": 1}, "at_rows": 1})

@@ -71,6 +71,7 @@ def test_tiers_added_later_in_any_order_are_lossless_and_need_no_data(site, ceil
     assert not matches(noise["top"], np.roll(noise["middle"], 1), 100)  # independent noise
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mechanism", ["gaussian", "laplace", "poisson"])
 def test_intervals_and_standard_errors_are_what_they_claim(site, mechanism):
     wide(site, mechanism)
@@ -89,6 +90,7 @@ def test_intervals_and_standard_errors_are_what_they_claim(site, mechanism):
         assert noise.min() < 0  # not floored at zero
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mechanism", ["gaussian", "laplace"])
 def test_intervals_of_means_cover(site, mechanism):
     site.config["columns"]["key"] = {"range": [1, 2000]}
@@ -130,6 +132,7 @@ def test_escaping_can_be_undone(label):
     assert from_text(as_text(label)) == label
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", ["gaussian", "laplace"])
 def test_the_share_of_lone_keys_published_is_within_delta(site, seeded, noise):
     site.write_data(["word"], [(f"key {n}",) for n in range(40_000)])

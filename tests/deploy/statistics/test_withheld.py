@@ -6,6 +6,7 @@ from support.site import count
 SECRET = {"from": "word", "recode": {"hush": "common"}, "missing": ["hush2"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "statistic",
     [
@@ -39,6 +40,7 @@ def test_a_manifest_withholds_spellings(site, statistic):
     assert "reads nord as north" in manifest
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("column", "statistic"),
     [

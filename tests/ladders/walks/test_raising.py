@@ -41,6 +41,7 @@ def refine(ladder, scale, value, size=SIZE):
     return ladder._refine(scale, reading, paid_from=ladder.ceiling)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ceilings", [(2,), (3, 2, 0.5)])
 @pytest.mark.parametrize("make", [dense, factorized, adopted])
 def test_the_joint_law_after_one_raise_and_after_several(make, ceilings):

@@ -85,6 +85,7 @@ def test_each_saved_file_reads_as_the_clean_one(tmp_path):
     assert ask(FileSource(path="*/*.csv"), tmp_path, query) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("content", "options"),
     [
@@ -123,6 +124,7 @@ def test_a_glob_reads_each_file_once_in_its_own_form(tmp_path):
         ask(FileSource(path="*.tsv"), tmp_path, QUERY)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "good", "odd", "options"),
     [
@@ -216,6 +218,7 @@ def test_whether_anyone_has_a_field_need_not_decide_whether_the_run_stops(read):
 IDS = ["007", "7", " 7", "7.0", "ab1", "AB1"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["csv", "jsonl", "xlsx", "parquet", "dta", "sav"])
 def test_exact_ids_reach_the_engine_as_written(tmp_path, suffix):
     frame, path = pd.DataFrame({"n": 1, "id": IDS * 2}), tmp_path / f"a.{suffix}"

@@ -105,6 +105,7 @@ REFUSED = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "content", "cause"), REFUSED, ids=[case[2] for case in REFUSED])
 def test_what_cannot_be_read_is_named(read, name, content, cause):
     with pytest.raises(DataError, match=cause) as caught:
@@ -130,6 +131,7 @@ def test_no_gzip_expands_past_the_limit(read, monkeypatch, ordinary_start):
     assert read(content, BY_REGION) == {"a": 1, "b": 800}
 
 
+@pytest.mark.slow
 def test_a_repetitive_gzip_is_within_the_limit(read):
     content = gzip.compress(b"region\n" + b"a\n" * 10**6)  # to a thousandth
     assert read(content, BY_REGION, "a.csv.gz") == {"a": 10**6}

@@ -121,6 +121,7 @@ def test_prose_and_addresses_may_span_lines(read):
     assert read(content, BY_REGION) == {"a": 3}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("separator", [",", ";", "\t", "|"])
 @pytest.mark.parametrize(
     "header",
@@ -169,6 +170,7 @@ def test_a_header_that_starts_like_a_comment_needs_its_line(sheet):
     assert sheet(rows, BY_REGION, comment="#", header_line=1) == {"a": 1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("content", "line", "people"),
     [

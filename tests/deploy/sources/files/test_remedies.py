@@ -86,6 +86,7 @@ CASES = [(said, (files, old), (files, old | new)) for said, files, old, new in O
 CASES += [(said, (before, {}), (after, {})) for said, before, after in FILES]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("said", "before", "after"), CASES, ids=[case[0] for case in CASES])
 def test_following_the_message_reads_the_file(tmp_path, said, before, after):
     def answer(folder, files, options):

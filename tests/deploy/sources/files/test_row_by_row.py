@@ -52,6 +52,7 @@ def outcomes(decode, folder, comment, trials):
         yield [row for row in rows if row[1] != "new"] == alone
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("comment", [None, "#"])
 @pytest.mark.parametrize(("decode", "trials"), [(from_csv, 1000), (from_xlsx, 15)])
 def test_no_cell_changes_another_row(tmp_path, decode, trials, comment):

@@ -174,6 +174,7 @@ def test_a_time_that_is_read_as_a_number_names_its_unit(tmp_path):
     assert site.values("t") == [pytest.approx(2, abs=0.3)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["dta", "sav"])
 @pytest.mark.parametrize("nan", [math.nan, -math.nan])
 def test_nan_is_missing_even_where_the_usual_words_are_not(tmp_path, suffix, nan):
@@ -185,6 +186,7 @@ def test_nan_is_missing_even_where_the_usual_words_are_not(tmp_path, suffix, nan
     assert ask(source, tmp_path, Query("count", (Private("cost", missing=("9",)),))) == {"1": 1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("encoding", "word"),
     [
@@ -207,6 +209,7 @@ def test_a_stated_encoding_reaches_pyreadstat(tmp_path, encoding, word):
     assert ask(FileSource(path=path.name, encoding=encoding), tmp_path, query) == {word: 1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["dta", "sav"])
 @pytest.mark.parametrize(
     ("values", "code"), [(["North", "yes: no"], 1), (["North", "yes: no", "3"], 0)]

@@ -212,6 +212,7 @@ CURRENCIES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("currency", CURRENCIES)
 def test_a_currency_in_a_format_counts_like_one_in_text(read, currency):
     total, own = Query("sum", of=COST), CURRENCIES[currency]
@@ -242,6 +243,7 @@ def test_a_currency_that_text_may_not_show_is_warned_of_beside_another(tmp_path)
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [14, 27, 31, 36, 55, 58, 81])
 def test_a_built_in_date_format_of_any_country_is_a_date(read, number):
     content = rewritten(formatted(["0.00"], [46085]), (b'numFmtId="2"', b'numFmtId="%d"' % number))

@@ -92,6 +92,7 @@ def random_rows(rng, person, count):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [None, BY_ROWS, BY_GROUPS], ids=["row", "rows", "groups"])
 @pytest.mark.parametrize("by", [(), (REGION, Private("word"))], ids=["total", "cells"])
 def test_removing_a_person_stays_within_the_sensitivity(engine, unit, by):

@@ -117,6 +117,7 @@ PEOPLE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [BY_ROWS, BY_GROUPS], ids=["rows", "groups"])
 @pytest.mark.parametrize("person", PEOPLE)
 def test_one_person_moves_all_tables_by_the_margins_of_their_bounded_rows(engine, unit, person):

@@ -100,6 +100,7 @@ def test_every_measure_is_searched():
     assert {query.measure for query in QUERIES} == set(MEASURES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("unit", "coupled"),
     [(None, False), (BY_ROWS, False), (BY_GROUPS, False), (BY_GROUPS, True)],

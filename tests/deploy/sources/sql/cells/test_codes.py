@@ -93,6 +93,7 @@ KEYS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("settings", "expected"), KEYS.values(), ids=KEYS)
 def test_cells_find_their_keys(engine, settings, expected):
     assert keys(engine, settings, expected) == expected

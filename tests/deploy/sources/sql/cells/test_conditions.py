@@ -55,6 +55,7 @@ def kept(engine, entry, settings, cells, stored="TEXT"):
     return [cells[row] for row in sorted(map(int, engine.ask(query, table(cells, stored))))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("entry", "settings", "yes", "no"), CASES, ids=[case[0] for case in CASES])
 def test_a_condition_keeps_its_rows(engine, entry, settings, yes, no):
     assert kept(engine, entry, settings, yes + no) == yes

@@ -86,6 +86,7 @@ def test_a_huge_range_is_exact(engine, stored):
     assert engine.ask(count_by(Range("n", -5, 10**18)), columns) == dict.fromkeys(inside, 1)
 
 
+@pytest.mark.slow
 def test_a_long_list_of_keys(engine):
     key = Values("k", tuple(f"Key {i}" for i in range(100_000)), False)
     found = engine.ask(count_by(key), {"k": ["key 0", "KEY 99999", "key 100000"]})

@@ -48,6 +48,7 @@ def test_values_are_rounded_half_up_to_the_fixed_point(engine):
     assert engine.ask(query, {"x": ["0.5", "2.5", "-0.5", "-1.51", "1e-320"]}) == {(): (5, 2)}
 
 
+@pytest.mark.slow
 def test_a_sum_past_64_bits_is_exact(engine):
     bounds = Bounds("x", Decimal(0), Decimal("9.999999999999"))
     found = engine.ask(Query("sum", of=bounds), {"x": ("INT", ["10"] * 10**6)})
