@@ -50,7 +50,7 @@ def pairs(scratch):
 
     sets = ", ".join(f"({a}, {b})" for a, b in tables.values())
     grouped = f"SELECT {', '.join(names)}, COUNT(*) FROM '{rows}' GROUP BY GROUPING SETS ({sets})"
-    each = (f"SELECT {a}, {b}, COUNT(*) FROM '{rows}' GROUP BY ALL" for a, b in tables.values())
+    each = [f"SELECT {a}, {b}, COUNT(*) FROM '{rows}' GROUP BY ALL" for a, b in tables.values()]
     program = "import duckdb, sys; duckdb.sql(sys.argv[1]).fetchall()"
     ours, in_sets, in_turn = medians(
         lambda: apply(many),
