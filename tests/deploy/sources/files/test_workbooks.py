@@ -9,8 +9,6 @@ from decimal import Decimal
 
 import openpyxl
 import pytest
-from openpyxl.cell.rich_text import CellRichText, TextBlock
-from openpyxl.cell.text import InlineFont
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 from support.site import Site, count
 from support.sources import BY_REGION, COST, REGION, YEAR, workbook, zipped
@@ -281,13 +279,18 @@ def test_cells_have_the_values_that_openpyxl_reads(epoch, iso_dates):
     moment = dt.datetime(2026, 3, 4, 13, 5)
     values = [None, 0, -7, 2**53, 1e-9, 1e22, True, False, " a\nb ", "007", "#N/A", "東京", moment]
     values += [moment.date(), moment.time(), dt.timedelta(hours=30)]
-    values.append(CellRichText("a", TextBlock(InlineFont(b=True), "b")))
+    values.append("RICH")  # openpyxl 3.1.0 cannot write rich text, so it is put in afterwards
     book, content = openpyxl.Workbook(iso_dates=iso_dates), io.BytesIO()
     book.epoch = epoch
     for row in values, [], values[::-1]:
         book.active.append(row)
-    book.save(content)
+    book.save(plain := io.BytesIO())
+    rich = b"<r><t>a</t></r><r><rPr><b/></rPr><t>b</t></r>"
+    with zipfile.ZipFile(plain) as saved, zipfile.ZipFile(content, "w") as archive:
+        for name in saved.namelist():
+            archive.writestr(name, saved.read(name).replace(b"<t>RICH</t>", rich))
     expected = openpyxl.load_workbook(content).active
+    assert expected.cell(1, len(values)).value == "ab"
     found = {
         (line, column): cell.value
         for line, row in Workbook(zipfile.ZipFile(content)).rows("Sheet")
