@@ -26,6 +26,13 @@ def budget(given: dict[str, float]) -> str:
     return f"ε = {given['epsilon']:g}" + (f", δ = {given['delta']:g}" if "delta" in given else "")
 
 
+def in_any(window: dict[str, Any] | None) -> str:
+    """A window in words, to follow a budget."""
+    if window is None:
+        return ""
+    return f" in any {window['periods']} {window['step']}{'s' * (window['periods'] > 1)}"
+
+
 def as_dp(cost: dict[str, Any]) -> str:
     delta = f", δ = {cost_figure(cost['delta'])}" if cost["delta"] else ""
     return f"ε = {cost_figure(cost['epsilon'])}{delta}"

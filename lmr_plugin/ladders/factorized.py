@@ -38,6 +38,7 @@ class FactorizedLadder(DenseLadder):
                 self._factors = Matrices.load(shape, store.get)
             elif form == "marginals":
                 self._factors = Marginals.load(shape, store.get)
+                self._format_version = 3
             else:
                 self._factors = _FORMS[form](**shape)
 

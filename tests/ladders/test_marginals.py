@@ -342,6 +342,15 @@ def test_a_saved_ladder_keeps_its_weights_and_can_be_refined(seeded, tmp_path, m
     assert np.array_equal(loaded.release(8.0), first)
 
 
+def test_only_a_ladder_of_marginals_is_saved_in_format_3(seeded, tmp_path):
+    for workload, version in ((lmr.marginals((2, 3), [(0,)]), 3), (lmr.running_total(6), 2)):
+        ladder, path = measurement(workload, 1.0)(np.ones(6)), tmp_path / str(version)
+        ladder.save(path)
+        assert int.from_bytes(path.read_bytes()[60:64]) == version  # SQLite's user_version
+        ladder.release(2.0)
+        assert int.from_bytes(path.read_bytes()[60:64]) == version
+
+
 def test_laplace_noise_is_refused_with_a_remedy_that_works(seeded):
     workload = lmr.marginals((2, 3), [(0,)])
     with pytest.raises(ArgumentError, match='Use noise="gaussian"'):

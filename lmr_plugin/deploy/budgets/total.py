@@ -31,10 +31,6 @@ class Total:
     rest: Cost | None
 
     @classmethod
-    def of(cls, costs: Iterable[Cost]) -> Total:
-        return cls.counted(Counter(costs).items())
-
-    @classmethod
     def counted(cls, costs: Iterable[tuple[Cost, int]]) -> Total:
         """Of costs that each occur so many times."""
         pure, rest = Counter[Fraction](), []

@@ -5,9 +5,10 @@ from __future__ import annotations
 import os
 from collections import Counter
 from collections.abc import Iterable
+from typing import get_args
 
 from .. import wording
-from ..ledger.index import in_any
+from ..planning.series import Action
 from ..planning.summary import Summary
 from ..statistics.measures import MEASURES
 from .terminal import Styled, say, table
@@ -19,7 +20,6 @@ _MARKS = {
     "withdrawn": ("-", "red"),
     "refused": ("!", "bold red"),
 }
-_ACTIONS = "new", "changed", "unchanged", "retracted"
 MOST_LISTED = 10
 _TIERS_ACROSS = 5
 _SHARE = "(share)"  # no tier can have this name
@@ -60,7 +60,7 @@ def _outcome(summary: Summary, notes: list[str]) -> None:
         say(f"Warning: {warning}", "yellow")
     discrepancies(summary["repairs"], MOST_LISTED if periods else None)
     if periods:
-        counts = [_span(periods[action], action) for action in _ACTIONS if periods[action]]
+        counts = [_span(periods[action], action) for action in get_args(Action) if periods[action]]
         work = f"Periods: {', '.join(counts) or 'none'}."
     else:
         actions = Counter(entry["action"] for entry in summary["tables"])
@@ -164,7 +164,7 @@ def overall(summary: Summary, statistics: Summary) -> None:
     say(f"Total over all snapshots: {wording.guarantee(summary['total'])}{limit}")
     for cap in (cap for cap in summary["caps"] if cap["window"]):
         spent, budget = wording.guarantee(cap["spent"]), wording.budget(cap["budget"])
-        say(f"The most{in_any(cap['window'])}: {spent}; lifetime budget {budget}")
+        say(f"The most{wording.in_any(cap['window'])}: {spent}; lifetime budget {budget}")
     if len(summary["units"]) > 1:
         say(wording.MIXED_UNITS, "yellow")
     if summary["sealed"]:

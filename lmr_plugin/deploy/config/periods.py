@@ -2,27 +2,31 @@
 
 from __future__ import annotations
 
-import dataclasses
 import datetime as dt
 import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Self
 
 from pydantic import Field, model_validator
 
 from ..statistics.codes import fold
-from ..statistics.columns import Column, Dates, Private, Values
+from ..statistics.columns import (
+    DAYS_IN_STEP,
+    MONTHS_IN_STEP,
+    Column,
+    Dates,
+    DateStep,
+    Private,
+    Values,
+)
 from ..statistics.query import Period
 from . import fields as f
 from .columns import DeclaredColumns
 from .document import Document
 from .fields import Strict, checked
 
-Step = Literal["day", "week", "month", "quarter", "year"]
-_DAYS = {"day": 1, "week": 7}
-_MONTHS = {"month": 1, "quarter": 3, "year": 12}
 LONGEST_WAIT = 3650
 IN_PATH = "{period}"
 
@@ -35,23 +39,23 @@ def today() -> dt.date:
 class PeriodCalendar:
     """Time cut into numbered steps. Weeks start on `weekday`, where Monday is 0."""
 
-    step: Step
+    step: DateStep
     weekday: int = 0
 
     @classmethod
-    def starting(cls, step: Step, day: dt.date) -> PeriodCalendar:
+    def starting(cls, step: DateStep, day: dt.date) -> PeriodCalendar:
         return cls(step, day.weekday() if step == "week" else 0)
 
     def number(self, day: dt.date) -> int:
         """Of the step that holds `day`."""
-        if self.step in _DAYS:
-            return (day.toordinal() - 1 - self.weekday) // _DAYS[self.step]
-        return (12 * day.year + day.month - 1) // _MONTHS[self.step]
+        if self.step in DAYS_IN_STEP:
+            return (day.toordinal() - 1 - self.weekday) // DAYS_IN_STEP[self.step]
+        return (12 * day.year + day.month - 1) // MONTHS_IN_STEP[self.step]
 
     def first_day(self, number: int) -> dt.date:
-        if self.step in _DAYS:
-            return dt.date.fromordinal(number * _DAYS[self.step] + self.weekday + 1)
-        year, month = divmod(number * _MONTHS[self.step], 12)
+        if self.step in DAYS_IN_STEP:
+            return dt.date.fromordinal(number * DAYS_IN_STEP[self.step] + self.weekday + 1)
+        year, month = divmod(number * MONTHS_IN_STEP[self.step], 12)
         return dt.date(year, month + 1, 1)
 
     def name(self, first: dt.date) -> str:
@@ -90,7 +94,7 @@ class PeriodsModel(Strict):
 
     of: f.Text
     """The source's column of dates."""
-    step: Step
+    step: DateStep
     """The length of a period."""
     start: f.Date = Field(alias="from")
     """The first day of the first period."""
@@ -137,4 +141,4 @@ def _date_column(document: Document, name: str, columns: DeclaredColumns) -> Col
             f"dates, or declare that one under another name, with `from: {name}`",
         )
         return None
-    return Column(**{field.name: getattr(key, field.name) for field in dataclasses.fields(Column)})
+    return Column(**key.reading())

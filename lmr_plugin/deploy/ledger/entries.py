@@ -15,7 +15,7 @@ from pydantic import AliasChoices, BaseModel, ConfigDict, Field, model_validator
 from ...noise.family import Guarantee
 from ..budgets.budget import Budget
 from ..budgets.cost import Cost, Profile
-from ..config.periods import Step
+from ..statistics.columns import DateStep
 from ..statistics.mechanisms.base import Level
 
 
@@ -113,6 +113,11 @@ class Release(Entry):
         return self.named or self.statistic
 
     @property
+    def shows_empty_cells(self) -> bool:
+        """Whether enough are expected that operators and readers are told."""
+        return (self.empty_cells or 0) >= 0.5
+
+    @property
     def content(self) -> tuple[int, Level, str]:
         """What decides the table's bytes: the rung, and how it is post-processed."""
         return self.ladder, self.level, json.dumps(self.postprocessing, sort_keys=True)
@@ -135,7 +140,7 @@ class PeriodEntry(Entry):
     """A snapshot's rows are those with a date from `first` to `last`, in the `column` described."""
 
     column: dict[str, Any]
-    step: Step
+    step: DateStep
     first: dt.date
     last: dt.date
 

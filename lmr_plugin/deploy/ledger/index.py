@@ -23,6 +23,7 @@ from ..budgets.budget import Budget
 from ..budgets.cost import Cost
 from ..budgets.total import Total
 from ..config.periods import PeriodCalendar
+from ..statistics.query import Period
 from .entries import Commit, Entry, Release, Snapshot
 
 Days = tuple[dt.date, dt.date]
@@ -38,13 +39,6 @@ class Window:
 
     def as_json(self) -> dict[str, Any]:
         return {"periods": self.steps, "step": self.calendar.step}
-
-
-def in_any(window: dict[str, Any] | None) -> str:
-    """A window in words, to follow a budget."""
-    if window is None:
-        return ""
-    return f" in any {window['periods']} {window['step']}{'s' * (window['periods'] > 1)}"
 
 
 @dataclass(frozen=True)
@@ -69,7 +63,7 @@ class Cap:
         return self.budget.tightens(other.budget) or not other.spans(self)
 
     def __str__(self) -> str:
-        return wording.budget(self.budget.as_json()) + in_any(
+        return wording.budget(self.budget.as_json()) + wording.in_any(
             self.window.as_json() if self.window else None
         )
 
@@ -136,6 +130,16 @@ class Ledger(Entry):
     def snapshots(self) -> Mapping[str, Snapshot]:
         """Each is read from the state when it is first asked for."""
         return _Snapshots(self.index, self._records)
+
+    @property
+    def last_day(self) -> dt.date | None:
+        """Of all its periods, retracted ones too."""
+        return max((entry.days[1] for entry in self.index.values() if entry.days), default=None)
+
+    def has_period(self, period: Period) -> bool:
+        """Whether it was applied, under its name and with the same days."""
+        entry = self.index.get(period.name)
+        return entry is not None and entry.days == (period.first, period.last)
 
     def having(self, name: str, snapshot: Snapshot) -> Ledger:
         if self.snapshots.get(name) == snapshot:

@@ -120,11 +120,11 @@ def _bounds_narrow(plan: Plan) -> Iterator[str]:
 
 def _empty_cells_shown(plan: Plan) -> Iterator[str]:
     for release in _fresh(plan):
-        if (expected := release.empty_cells or 0) >= 0.5:
+        if release.shows_empty_cells:
             yield (
-                f"At tier {release.tier}, expect up to {figure(expected)} rows of {release.name} "
-                "to be empty cells that noise lifted over the threshold. Raise `thresholds` for "
-                "fewer."
+                f"At tier {release.tier}, expect up to {figure(release.empty_cells)} rows of "
+                f"{release.name} to be empty cells that noise lifted over the threshold. Raise "
+                "`thresholds` for fewer."
             )
 
 

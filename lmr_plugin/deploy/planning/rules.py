@@ -36,7 +36,7 @@ def no_day_twice(config: Config, ledger: Ledger) -> None:
                 "another name"
             )
         return
-    if applied and applied.days == (period.first, period.last):
+    if ledger.has_period(period):
         return
     for other, entry in ledger.index.items():
         if not entry.days and same_file(other) == same_file(name):
@@ -60,8 +60,7 @@ def no_day_twice(config: Config, ledger: Ledger) -> None:
 def first_free_day(config: Config, ledger: Ledger) -> dt.date:
     """The start of the file's first period that lies after all those in the ledger."""
     assert config.series is not None
-    last = max((entry.days[1] for entry in ledger.index.values() if entry.days), default=None)
-    calendar = config.series.calendar
+    calendar, last = config.series.calendar, ledger.last_day
     return calendar.first_day(calendar.number(last) + 1) if last else config.series.start
 
 

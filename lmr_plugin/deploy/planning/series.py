@@ -85,16 +85,10 @@ def periods_to_plan(config: Config, ledger: Ledger, until: dt.date | None) -> li
             f"over {MOST_NEW:,} periods are due, which is the limit for one run. Check `from`, or "
             "take them in parts with --until"
         )
-    end = max((entry.days[1] for entry in ledger.index.values() if entry.days), default=dt.date.min)
-    end = min(end, until or end)
+    end = min(ledger.last_day or dt.date.min, until or dt.date.max)
     rest = dataclasses.replace(series, start=due[-1].last + dt.timedelta(1)) if due else series
     later = itertools.takewhile(lambda period: period.last <= end, rest)
-    return due + [p for p in later if _is_applied(p, ledger)]
-
-
-def _is_applied(period: Period, ledger: Ledger) -> bool:
-    entry = ledger.index.get(period.name)
-    return entry is not None and entry.days == (period.first, period.last)
+    return due + [p for p in later if ledger.has_period(p)]
 
 
 def plan_series(config: Config, until: dt.date | None, *, raising: bool) -> SeriesPlan:
@@ -108,7 +102,7 @@ def plan_series(config: Config, until: dt.date | None, *, raising: bool) -> Seri
     settled = caps_and_groups.adopt(config, before)
     series = SeriesPlan(config, history, Planner(raising), before, settled, settled)
     for period in periods_to_plan(config, before, until):
-        shape = before.index[period.name].shape if _is_applied(period, before) else ""
+        shape = before.index[period.name].shape if before.has_period(period) else ""
         if (group := series.groups.get((shape, shape))) and group.action != "changed":
             group.names.append(period.name)
         elif not _add(series, period, shape):

@@ -40,7 +40,7 @@ def _entry(ledger: Ledger, snapshot: Snapshot, release: Release, withheld: set[s
     if again:
         entry["read_again_at"] = again
     entry["notes"] = details(meaning, release.postprocessing) + [HELD_BACK] * ("held_at" in entry)
-    if (release.empty_cells or 0) >= 0.5:
+    if release.shows_empty_cells:
         entry["notes"].append(EMPTY_CELLS.format(figure(release.empty_cells)))
     return entry
 

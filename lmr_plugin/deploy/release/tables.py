@@ -63,10 +63,11 @@ def _axes(statistic: Statistic, table: PublishedTable) -> list[list[str]]:
     """For each key of the table's grouping, the fields along it, with those of any totals."""
     keys, axes = statistic.query.groupings[table.grouping], []
     marginals = marginals_of(statistic.query)
+    layout = marginals.layout(table.grouping) if marginals else None
     for axis, key in enumerate(keys):
         by_depth = [[TOTAL], *map(_fields, key.levels)]
-        if marginals:
-            along = marginals.layout(table.grouping)[axis].tolist()
+        if layout:
+            along = layout[axis].tolist()
         else:
             along = [(len(key.levels), position) for position in range(key.size)]
             along += [(0, 0)] * statistic.has_totals_workload

@@ -32,10 +32,12 @@ def grid_of(header: list[str], rows: Sequence[list[str]], nested: Collection[str
     """
     width = header.index("value")
     axes = [n for n in range(width) if header[n] not in nested]
+    if len(axes) != 2:
+        return None
     flat = [n for n in axes if n + 1 in (*axes, width)]
     keys = {n: list(dict.fromkeys(row[n] for row in rows)) for n in reversed(flat)}
     top = min(keys, key=lambda n: max(len(keys[n]), EASILY_ACROSS), default=None)
-    if len(axes) != 2 or top is None or not 0 < len(keys[top]) <= MOST_ACROSS:
+    if top is None or not 0 < len(keys[top]) <= MOST_ACROSS:
         return None
     across, others = _total_last(keys[top]), [n for n in range(width) if n != top]
     found: dict[tuple[str, ...], dict[str, dict[str, str]]] = {}

@@ -9,7 +9,7 @@ import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from decimal import Decimal
 from functools import cached_property
 from typing import Any, Literal, cast
@@ -51,6 +51,10 @@ class Column:
     """The only currency whose amounts are read."""
     verbatim: frozenset[str] = frozenset()
     """The codes that look like numbers, but are meant as text."""
+
+    def reading(self) -> dict[str, Any]:
+        """The arguments for a column of another kind whose cells are read as these are."""
+        return {each.name: getattr(self, each.name) for each in fields(Column)}
 
     def canonical(self, code: str) -> str:
         """The same text for any two of the column's codes that match the same cells."""

@@ -155,8 +155,6 @@ class FileStore(Store):
         else:
             kind = _ARRAY_KINDS[record.dtype.kind]
             body = np.ascontiguousarray(record, kind).reshape(-1).view(np.uint8).data
-        if name == "header" and isinstance(record, bytes) and b'"form": "marginals"' in record:
-            self.require_version(3)  # the one kind of saved ladder that format 2 lacks
         self.delete(name)
         insert = "INSERT INTO records VALUES (?, ?, ?, ?)"
         self._execute(insert, name, kind, _checksum(name, kind, body), body[:PART_BYTES] or b"")

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 from ...errors import ArgumentError, RefusedError, StoreError
 from .base import MemoryStore, Store
-from .file import FileStore, sync_folder
+from .file import USUAL_VERSION, FileStore, sync_folder
 
 Header = dict[str, Any]
 
@@ -26,6 +26,9 @@ def check_path(path: object) -> Path:
 
 class Stored:
     """A handle on a store. It caches nothing that changes, so all handles on a file agree."""
+
+    _format_version = USUAL_VERSION
+    """The oldest format that can hold it."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
@@ -74,7 +77,9 @@ class Stored:
         draft = FileStore.create(path.with_name(f".lmr-{secrets.token_hex(8)}.draft"))
         written = draft.path.stat()
         try:
-            memory.copy_to(draft)
+            with draft.transaction():
+                memory.copy_to(draft)
+                draft.require_version(self._format_version)
             self._store = FileStore(path)
             _rename_to_new(draft.path, path)
             sync_folder(path.parent)

@@ -30,7 +30,8 @@ def test_epsilon_is_the_least_over_every_way_to_compose(rho, pure):
         return epsilon_of(rho + inside, 1e-6 - 1e-7) + outside
 
     least = min(map(composed, itertools.product([0, 1], repeat=len(pure))))
-    total = Total.of([Cost.of("rho", rho, 1e-7), *(Cost.of("epsilon", e, 0) for e in pure)])
+    costs = [Cost.of("rho", rho, 1e-7), *(Cost.of("epsilon", e, 0) for e in pure)]
+    total = Total.counted((cost, 1) for cost in costs)
     assert total.as_json(DELTA)["epsilon"] == pytest.approx(least)
     assert total.as_json(DELTA)["rho"] == pytest.approx(rho + sum(e**2 / 2 for e in pure))
     assert total.within(cap(least * 1.0001))
@@ -38,7 +39,7 @@ def test_epsilon_is_the_least_over_every_way_to_compose(rho, pure):
 
 
 def test_many_small_pure_snapshots_compose_in_rho_only_if_the_cap_has_a_delta():
-    total = Total.of([Cost("epsilon", Fraction(1, 10))] * 200)
+    total = Total.counted([(Cost("epsilon", Fraction(1, 10)), 200)])
     assert total.as_json(DELTA) == {"epsilon": 20, "delta": 0}
     assert total.as_json(DELTA, cap(10))["epsilon"] == pytest.approx(epsilon_of(1, 1e-6))
     assert total.within(cap(10))

@@ -88,7 +88,7 @@ def test_windows_against_brute_force():
                     if not s.period or (s.period.first <= last and first <= s.period.last)
                 )
             )
-        totals = {some: Total.of(snapshots[n].cost() for n in some) for some in held}
+        totals = {some: Total.counted((snapshots[n].cost(), 1) for n in some) for some in held}
         worst = extremes(totals.values())
         assert extremes(ledger.costs_in(window)) == pytest.approx(worst, rel=1e-9)
         for n in rng.sample(range(len(snapshots)), 2):

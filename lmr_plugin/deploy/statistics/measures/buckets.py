@@ -90,9 +90,7 @@ def _of_bounds(bounds: Bounds) -> tuple[Bucketed, list[int]]:
 def _bucketed(
     column: Column, low: Decimal, high: Decimal, setting: Literal["range", "bins", "bounds"]
 ) -> Bucketed:
-    """Its cells are read as those of `column` are."""
-    reading = {field.name: getattr(column, field.name) for field in dataclasses.fields(Column)}
-    return Bucketed(low=low, high=high, setting=setting, **reading)
+    return Bucketed(low=low, high=high, setting=setting, **column.reading())
 
 
 def _check_size(key: Range | Bins) -> None:
